@@ -1,0 +1,1 @@
+"""A light baker that keeps gloss, by fitting virtual lights to each object."""

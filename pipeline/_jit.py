@@ -1,0 +1,68 @@
+"""How numba kernels are compiled and cached.
+
+Kernels release the GIL and run one chunk each on a thread pool; see `pipeline._work`.
+"""
+
+import functools
+import hashlib
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"^from pipeline\.([\w.]+) import", re.MULTILINE)
+# Everything but the promise that no value is infinite or NaN: ray lengths are infinite.
+_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def cache_folder() -> Path:
+    """Where compiled kernels are kept: outside the install folder, which may be read-only."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return Path(chosen) if chosen else platformdirs.user_cache_path("virtual-lights") / "kernels"
+
+
+@functools.cache
+def _source_digest(file: Path) -> str:
+    """Hash of a module and all it imports from this package. numba's own stamp misses the imports."""
+    text = file.read_text(encoding="utf-8")
+    imported = (_PACKAGE / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(text))
+    digests = "".join(_source_digest(path) for path in imported if path.is_file())
+    return hashlib.sha256((text + digests).encode()).hexdigest()[:16]
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    folder = cache_folder() / _source_digest(Path(function.__code__.co_filename))
+    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+    finally:
+        numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
+
+
+def kernel(function: Function) -> Function:
+    """An entry point, called from Python. It cannot allocate, so it pays for no reference counts."""
+    return _cached(function, _nrt=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """An entry point that may create arrays."""
+    return _cached(function)
+
+
+def device(function: Function) -> Function:
+    """A helper that only kernels can call. It cannot allocate."""
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """A `device` function that is always inlined, so that loops around it can vectorise."""
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

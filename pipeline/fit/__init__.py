@@ -1,0 +1,1 @@
+"""Fitting virtual lights to directional data."""

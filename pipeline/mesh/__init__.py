@@ -1,0 +1,1 @@
+"""Cutting, refining and decimating triangle meshes."""

@@ -1,0 +1,1 @@
+"""Plain scene data, and the readers and shapes that make it."""

@@ -1,0 +1,144 @@
+"""A scene as plain data. Metres, Y up, photometric units, linear sRGB primaries."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Vec3 = tuple[float, float, float]
+Wrap = Literal["repeat", "clamp", "mirror"]
+Model = Literal["lambert", "ggx", "phong", "blinn_phong", "torrance_sparrow"]
+
+
+@dataclass(frozen=True)
+class Image:
+    name: str
+    pixels: Array  # (H, W, 4) uint8 RGBA, top row first
+
+
+@dataclass(frozen=True)
+class Texture:
+    """An image and how it is laid on. As in glTF, (0, 0) is the image's top left corner."""
+
+    image: int
+    uv_set: int = 0
+    # (a, b, c, d, e, f) maps (u, v) to (a u + b v + c, d u + e v + f).
+    transform: tuple[float, float, float, float, float, float] = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
+    wrap_u: Wrap = "repeat"
+    wrap_v: Wrap = "repeat"
+
+
+@dataclass(frozen=True)
+class Material:
+    """`ggx` is glTF's metallic-roughness model. In the three classic glossy models, `base_color` is
+    the diffuse reflectance, `specular * specular_color` the specular one, and `metallic` is 0.
+    """
+
+    name: str = "default"
+    model: Model = "lambert"
+    base_color: Vec3 = (0.8, 0.8, 0.8)
+    metallic: float = 0.0
+    roughness: float = 1.0  # ggx and torrance_sparrow; the lobe's alpha is its square; 0 is a mirror
+    shininess: float = 30.0  # phong and blinn_phong
+    specular: float = 1.0
+    specular_color: Vec3 = (1.0, 1.0, 1.0)
+    ior: float = 1.5
+    transmission: float = 0.0  # thin glass, tinted by the base colour
+    emission: Vec3 = (0.0, 0.0, 0.0)  # cd/m2
+    opacity: float = 1.0
+    alpha_mode: Literal["opaque", "mask", "blend"] = "opaque"
+    alpha_cutoff: float = 0.5
+    two_sided: bool = False
+    unlit: bool = False  # shown as its base colour at the baked exposure; it gives no light
+    base_color_texture: Texture | None = None  # sRGB, with alpha
+    metallic_roughness_texture: Texture | None = None  # linear: roughness in green, metallic in blue
+    emission_texture: Texture | None = None  # sRGB
+
+    @property
+    def dielectric_f0(self) -> Vec3:
+        """Head-on reflectance of the gloss on the part that is not metal."""
+        if self.model == "lambert" or self.unlit:
+            return (0.0, 0.0, 0.0)
+        fresnel = ((self.ior - 1) / (self.ior + 1)) ** 2 if self.model == "ggx" else 1.0
+        red, green, blue = (min(fresnel * tint, 1.0) * self.specular for tint in self.specular_color)
+        return (red, green, blue)
+
+    @property
+    def dielectric_f90(self) -> float:
+        """The same at grazing angles. The two Phong models have no Fresnel effect."""
+        if self.model in ("ggx", "torrance_sparrow") and max(self.dielectric_f0) > 0:
+            return self.specular
+        return max(self.dielectric_f0)
+
+    @property
+    def lobe_roughness(self) -> float:
+        """The GGX roughness whose highlight is as wide as this material's."""
+        if self.model == "phong":
+            return math.pow(2 / (4 * self.shininess + 2), 0.25)
+        if self.model == "blinn_phong":
+            return math.pow(2 / (self.shininess + 2), 0.25)
+        return self.roughness
+
+    @property
+    def glossy(self) -> bool:
+        return not self.unlit and (self.metallic > 0 or self.dielectric_f90 > 0)
+
+
+@dataclass(frozen=True)
+class SceneObject:
+    """Triangles that share a name and a material. Each gets virtual lights of its own."""
+
+    name: str
+    material: int
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """All triangles, in world space. The front is the side from which the corners run anticlockwise."""
+
+    positions: Array  # (V, 3) float64
+    normals: Array  # (V, 3) float32, unit; flat faces have vertices of their own
+    uvs: Array  # (V, 4) float32: the first set, then the second
+    colors: Array  # (V, 4) float32 linear RGBA, which multiplies the base colour
+    triangles: Array  # (T, 3) int32
+    triangle_object: Array  # (T,) int32, ascending
+
+
+@dataclass(frozen=True)
+class Light:
+    """A lamp with no surface. Area lights are emissive triangles."""
+
+    kind: Literal["point", "spot", "directional"]
+    intensity: Vec3  # colour times cd, or times lux if directional
+    position: Vec3 = (0.0, 0.0, 0.0)
+    direction: Vec3 = (0.0, -1.0, 0.0)  # unit, the way the light travels
+    inner_angle: float = 0.0  # radians from the axis; the falloff between the two is glTF's
+    outer_angle: float = math.pi / 4
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Camera:
+    name: str
+    position: Vec3
+    target: Vec3
+    up: Vec3 = (0.0, 1.0, 0.0)  # never parallel to the view
+    fov: float = 50.0  # vertical, in degrees
+
+
+@dataclass(frozen=True)
+class Scene:
+    name: str
+    geometry: Geometry
+    objects: tuple[SceneObject, ...]
+    materials: tuple[Material, ...]
+    images: tuple[Image, ...] = ()
+    lights: tuple[Light, ...] = ()
+    cameras: tuple[Camera, ...] = ()
+    # (H, W, 3) float32 cd/m2, 1 x 1 if uniform. Direction (x, y, z) lies at
+    # column fraction 0.5 + atan2(z, x) / 2 pi and row fraction acos(y) / pi.
+    sky: Array | None = None
+    # Already subtracted from every position above, so that float32 is precise far from the origin.
+    origin: Vec3 = (0.0, 0.0, 0.0)

@@ -1,0 +1,1 @@
+"""The display lighting models, and the baked record that they draw."""

@@ -1,0 +1,162 @@
+"""A material at one point: its factors times its textures and the vertex colour."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+
+from pipeline._jit import device, inline
+from pipeline._vector import ZERO, Array, Vec3, add_scaled, largest, load, mix, mul, scale
+from pipeline.scene.types import Image, Material, Model, Wrap
+from pipeline.shading.display import srgb_decode
+
+LAMBERT, GGX, PHONG, BLINN_PHONG, TORRANCE_SPARROW = range(5)  # the order of `Model`
+_REPEAT, _CLAMP, _MIRROR = range(3)
+_OPAQUE, _MASK, _BLEND = range(3)
+
+Vec4 = tuple[float, float, float, float]
+
+_MATERIAL = np.dtype(
+    [
+        *((name, "f4", 3) for name in ("base", "f0", "emission")),
+        *((name, "f4") for name in ("f90", "metallic", "roughness", "transmission", "opacity", "cutoff")),
+        *((name, "i4") for name in ("model", "alpha_mode", "base_map", "gloss_map", "emission_map")),
+        *((name, "?") for name in ("two_sided", "unlit", "see_through")),
+    ],
+    align=True,
+)
+_TEXTURE = np.dtype(
+    [
+        ("start", "i8"),
+        ("transform", "f4", 6),
+        *((name, "i4") for name in ("width", "height", "uv_set", "wrap_u", "wrap_v")),
+    ],
+    align=True,
+)
+# How a byte decodes: the first 256 entries are linear, the rest sRGB.
+_DECODE = np.concatenate([np.arange(256) / 255, srgb_decode(np.arange(256) / 255)]).astype(np.float32)
+
+
+class MaterialTable(NamedTuple):
+    materials: Array
+    textures: Array
+    texels: Array  # every image's RGBA bytes, end to end
+
+
+class Surface(NamedTuple):
+    base: Vec3
+    albedo: Vec3  # base * (1 - metallic) * (1 - transmission)
+    f0: Vec3  # mix(dielectric f0, base, metallic); glass reflects from both of its faces
+    f90: float
+    alpha: float  # roughness squared
+    emission: Vec3
+    through: Vec3  # head-on transmittance of thin glass
+    opacity: float  # 0 or 1 unless the material blends
+    coat_f0: float  # the dielectric's own reflectance, which the diffuse layer and the glass do not get
+    coat_f90: float
+    model: int
+
+
+def material_table(materials: Sequence[Material], images: Sequence[Image]) -> MaterialTable:
+    starts = np.cumsum([0, *(image.pixels.size for image in images)])
+    textures: list[tuple[Any, ...]] = []
+    rows = []
+    for m in materials:
+        maps = []
+        for texture in (m.base_color_texture, m.metallic_roughness_texture, m.emission_texture):
+            maps.append(-1 if texture is None else len(textures))
+            if texture is not None:
+                height, width = images[texture.image].pixels.shape[:2]
+                wraps = (get_args(Wrap).index(wrap) for wrap in (texture.wrap_u, texture.wrap_v))
+                textures.append((starts[texture.image], texture.transform, width, height, texture.uv_set, *wraps))
+        alpha_mode = ("opaque", "mask", "blend").index(m.alpha_mode)
+        metallic = 0.0 if m.unlit else m.metallic
+        factors = (m.dielectric_f90, metallic, m.lobe_roughness, m.transmission, m.opacity, m.alpha_cutoff)
+        flags = (m.two_sided, m.unlit, m.transmission > 0 or alpha_mode != _OPAQUE)
+        model = get_args(Model).index(m.model)
+        rows.append((m.base_color, m.dielectric_f0, m.emission, *factors, model, alpha_mode, *maps, *flags))
+    texels = np.concatenate([np.zeros(0, np.uint8), *(image.pixels.ravel() for image in images)])
+    return MaterialTable(np.array(rows, _MATERIAL), np.array(textures, _TEXTURE), texels)
+
+
+@inline
+def _wrap(index: int, size: int, mode: int) -> int:
+    if 0 <= index < size:
+        return index
+    if mode == _CLAMP:
+        return min(max(index, 0), size - 1)
+    if mode == _REPEAT:
+        return index % size
+    index %= 2 * size
+    return index if index < size else 2 * size - 1 - index
+
+
+@device
+def sample_texture(textures: Array, texels: Array, index: int, uvs: Vec4, srgb: bool) -> tuple[Vec3, float]:
+    """Bilinear RGB and alpha. With `srgb`, texels are decoded before they are mixed."""
+    texture = textures[index]
+    u, v = (uvs[0], uvs[1]) if texture.uv_set == 0 else (uvs[2], uvs[3])
+    m = texture.transform
+    x = (m[0] * u + m[1] * v + m[2]) * texture.width - 0.5
+    y = (m[3] * u + m[4] * v + m[5]) * texture.height - 0.5
+    left, top = math.floor(x), math.floor(y)
+    table = 256 if srgb else 0
+    color, alpha = ZERO, 0.0
+    for corner in range(4):
+        right, down = corner & 1, corner >> 1
+        weight = (x - left if right else 1.0 - x + left) * (y - top if down else 1.0 - y + top)
+        column = _wrap(left + right, texture.width, texture.wrap_u)
+        row = _wrap(top + down, texture.height, texture.wrap_v)
+        at = texture.start + 4 * (row * texture.width + column)
+        texel = (_DECODE[table + texels[at]], _DECODE[table + texels[at + 1]], _DECODE[table + texels[at + 2]])
+        color = add_scaled(color, texel, weight)
+        alpha += weight * _DECODE[texels[at + 3]]
+    return color, alpha
+
+
+@inline
+def surface_at(table: MaterialTable, index: int, uvs: Vec4, color: Vec4) -> Surface:
+    m = table.materials[index]
+    base = mul(load(m.base), (color[0], color[1], color[2]))
+    opacity = m.opacity * color[3]
+    roughness, metallic, emission = np.float64(m.roughness), np.float64(m.metallic), load(m.emission)
+    if m.base_map >= 0:
+        texel, coverage = sample_texture(table.textures, table.texels, m.base_map, uvs, m.base_map >= 0)
+        base, opacity = mul(base, texel), opacity * coverage
+    if m.gloss_map >= 0:
+        texel, _ = sample_texture(table.textures, table.texels, m.gloss_map, uvs, m.gloss_map < 0)
+        roughness, metallic = roughness * texel[1], metallic * texel[2]
+    if m.emission_map >= 0:
+        texel, _ = sample_texture(table.textures, table.texels, m.emission_map, uvs, m.emission_map >= 0)
+        emission = mul(emission, texel)
+    if m.alpha_mode != _BLEND:
+        opacity = 1.0 if m.alpha_mode == _OPAQUE or opacity >= m.cutoff else 0.0
+    coat = load(m.f0)
+    if m.transmission > 0.0:
+        coat = scale(coat, 1.0 + m.transmission * (2.0 / (1.0 + largest(coat)) - 1.0))
+    dielectric = scale(base, 1.0 - metallic)
+    return Surface(
+        base,
+        scale(dielectric, 1.0 - m.transmission),
+        mix(coat, base, metallic),
+        m.f90 + (1.0 - m.f90) * metallic,
+        roughness * roughness,
+        emission,
+        scale(dielectric, m.transmission * (1.0 - largest(coat))),
+        opacity,
+        largest(coat),
+        np.float64(m.f90),
+        m.model,
+    )
+
+
+@inline
+def sky_at(sky: Array, direction: Vec3) -> Vec3:
+    """The nearest texel of an equirectangular (H, W, 3) sky."""
+    height, width = sky.shape[0], sky.shape[1]
+    if height * width == 1:
+        return load(sky[0, 0])
+    column = int((0.5 + math.atan2(direction[2], direction[0]) / (2 * math.pi)) * width)
+    row = int(math.acos(min(max(direction[1], -1.0), 1.0)) / math.pi * height)
+    return load(sky[min(row, height - 1), min(column, width - 1)])

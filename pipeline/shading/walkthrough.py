@@ -1,0 +1,101 @@
+"""The baked result: all that a viewer or an exporter needs, however it was made.
+
+At a pixel, `pipeline.shading.surface` turns the material, textures and vertex colour into `base`,
+`albedo`, `f0`, `f90`, `alpha`, `emission`, `through` and `opacity`. Vertex values are interpolated with
+perspective correction. With nv = max(n.v, MIN_VIEW_COSINE) and the functions of `pipeline.shading.models`:
+
+diffuse, in radiance
+    emission + albedo * light + mix(f0, f90, MEAN_FRESNEL) * mean_gloss
+extended, in radiance
+    emission + albedo * light + mix(f0, f90, ambient_fresnel(nv, alpha)) * fit.base
+    + sum of weight[i] * color[i] * mix(f0, f90, lobe_fresnel(v.l)) * ggx_lobe(.., light_alpha2(alpha, width[i]))
+paper, refined and portable, in displayed values (OpenGL with a local viewer and a separate specular colour)
+    min(1, fit.base * texel + min(1, weights * sum of color[i] * blinn_lobe(.., shininess)))
+    where texel is the base-colour texture as stored, in sRGB, or 1. The inner min is taken at the vertices
+    under Gouraud shading, which is the default for these fits.
+
+A part with no fit for a mode is drawn as in `diffuse`. What lies behind a surface shows through it:
+opacity * (own + through * behind) + (1 - opacity) * behind.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pipeline._vector import Array, Vec3
+from pipeline.scene.types import Camera, Image, Light, Material
+from pipeline.shading.display import Display
+
+# `portable` is `refined` with one specular coefficient and at most 8 directional lights in [0, 1]: for VRML and X3D.
+FIXED_FUNCTION_FITS = ("paper", "refined", "portable")
+FITS = (*FIXED_FUNCTION_FITS, "extended")
+
+MAX_EXTENDED_LIGHTS = 32
+MAX_TEXTURED_BASE = 4.0  # OpenGL's largest RGB_SCALE; without a texture, a fixed-function base is at most 1
+MIN_VIEW_COSINE = 0.02
+MEAN_FRESNEL = 1 / 21  # the cosine-weighted mean of `schlick`
+
+
+def pack_rgbe(values: Array) -> Array:
+    """(V, 3) non-negative floats to (V, 4) uint8: three mantissas and their shared exponent."""
+    values = np.maximum(values, 0).astype(np.float64)
+    _, exponent = np.frexp(values.max(axis=1, initial=0) * (256 / 255.5))
+    exponent = np.clip(exponent, -110, 120)
+    mantissas = np.rint(np.ldexp(values, 8 - exponent[:, None])).clip(0, 255)
+    return np.column_stack([mantissas, exponent + 128]).astype(np.uint8)
+
+
+def unpack_rgbe(packed: Array) -> Array:
+    """mantissa * 2^(exponent - 136), as (V, 3) float32."""
+    return np.ldexp(packed[:, :3].astype(np.float32), packed[:, 3:].astype(np.int32) - 136)
+
+
+def pack_weights(weights: Array) -> Array:
+    """Values in [0, 1] to uint8, by their square root, which keeps the faint ones."""
+    return np.rint(255 * np.sqrt(np.clip(weights, 0, 1))).astype(np.uint8)
+
+
+def unpack_weights(packed: Array) -> Array:
+    return (packed.astype(np.float32) / 255) ** 2
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Virtual lights for one part, and coefficients for its vertices. Unpack before interpolating."""
+
+    positions: Array  # (L, 4) float32: w is 1 for a point, 0 for a unit direction to the light; no attenuation
+    colors: Array  # (L, 3) float32, non-negative
+    widths: Array  # (L,) float32; extended only, else 0
+    shininess: float  # fixed function only, in [1, 128]
+    base: Array  # (V, 4) uint8 RGBE
+    weights: Array  # packed uint8: (V, L) for extended, else (V, 3), the specular colour
+
+
+@dataclass(frozen=True)
+class Part:
+    """Triangles drawn together. They show their front only: a two-sided surface has triangles for each side."""
+
+    name: str  # of the scene's object; a large one has several parts
+    material: int
+    solid: bool  # the back is the inside of something, and is drawn black rather than culled
+    positions: Array  # (V, 3) float32
+    normals: Array  # (V, 3) float32
+    uvs: Array  # (V, 4) float32
+    colors: Array  # (V, 4) float32
+    triangles: Array  # (T, 3) int32
+    light: Array  # (V, 4) uint8 RGBE: the radiance that a white matte surface would have
+    mean_gloss: Array | None = None  # (V, 4) uint8 RGBE; None on a matte part
+    fits: dict[str, Fit] = field(default_factory=dict)  # by the names in FITS; empty on a matte part
+
+
+@dataclass(frozen=True)
+class Walkthrough:
+    name: str
+    parts: tuple[Part, ...]
+    materials: tuple[Material, ...]
+    images: tuple[Image, ...]
+    cameras: tuple[Camera, ...]  # at least one
+    display: Display
+    lights: tuple[Light, ...] = ()  # for the `local` mode: the real lamps, with points standing in for area lights
+    sky: Array | None = None  # as in Scene
+    origin: Vec3 = (0.0, 0.0, 0.0)  # as in Scene

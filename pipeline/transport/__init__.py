@@ -1,0 +1,1 @@
+"""Light transport: rays, BRDFs, emitters, photons, the gather and the path tracer."""

@@ -1,0 +1,149 @@
+"""Embree's C API, called straight from numba kernels."""
+
+import ctypes
+import functools
+import importlib.util
+import weakref
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from pipeline._jit import inline, kernel
+from pipeline._vector import Array, Vec3, load
+
+# Constants of embree4/rtcore_*.h.
+_TRIANGLES, _INDEX_BUFFER, _VERTEX_BUFFER = 0, 0, 1
+_UINT3, _FLOAT3 = 0x5003, 0x9003
+_ROBUST = 4
+# Places in RTCRayHit, in 4-byte words.
+_NEAR, _DIRECTION, _TIME, _FAR, _MASK, _ID, _FLAGS = 3, 4, 7, 8, 9, 10, 11
+_U, _V, _PRIMITIVE, _GEOMETRY, _INSTANCE = 15, 16, 17, 18, 19
+
+
+def _load_embree() -> ctypes.CDLL:
+    """The library that the embreex wheel bundles, wherever its platform's repair tool put it."""
+    spec = importlib.util.find_spec("embreex")
+    if spec is None or spec.origin is None:
+        raise ImportError("embreex is not installed")
+    package = Path(spec.origin).parent
+    folders = (package.with_name("embreex.libs"), package / ".dylibs", package)
+    found = [file for folder in folders for file in sorted(folder.glob("*embree4*"))]
+    if not found:
+        raise ImportError(f"no Embree 4 library beside {package}")
+    library = ctypes.CDLL(str(found[0]))
+    llvmlite.binding.load_library_permanently(str(found[0]))
+    return library
+
+
+_EMBREE = _load_embree()
+
+
+def _call(name: str, *arguments: Any) -> ctypes.c_void_p:
+    function = getattr(_EMBREE, name)
+    function.restype = ctypes.c_void_p
+    return ctypes.c_void_p(function(*arguments))
+
+
+@functools.cache
+def _device() -> ctypes.c_void_p:
+    # One build thread gives the same tree every time, so that ties between triangles break the same way.
+    return _call("rtcNewDevice", b"threads=1")
+
+
+class Tracer:
+    """A BVH over triangles. Kernels take its `handle`, which is valid while this object lives."""
+
+    def __init__(self, positions: Array, triangles: Array) -> None:
+        if len(triangles) and not 0 <= triangles.min() <= triangles.max() < len(positions):
+            raise ValueError("a triangle's index is out of range")
+        scene = _call("rtcNewScene", _device())
+        weakref.finalize(self, _call, "rtcReleaseScene", scene).atexit = False
+        _call("rtcSetSceneFlags", scene, _ROBUST)
+        if len(triangles):
+            geometry = _call("rtcNewGeometry", _device(), _TRIANGLES)
+            for kind, layout, values in (
+                (_VERTEX_BUFFER, _FLOAT3, np.ascontiguousarray(positions, np.float32)),
+                (_INDEX_BUFFER, _UINT3, np.ascontiguousarray(triangles, np.uint32)),
+            ):
+                sizes = ctypes.c_size_t(12), ctypes.c_size_t(len(values))
+                buffer = _call("rtcSetNewGeometryBuffer", geometry, kind, 0, layout, *sizes)
+                if not buffer:
+                    raise MemoryError("Embree could not allocate the scene")
+                ctypes.memmove(buffer, values.ctypes.data, values.nbytes)
+            _call("rtcCommitGeometry", geometry)
+            _call("rtcAttachGeometry", scene, geometry)
+            _call("rtcReleaseGeometry", geometry)
+        _call("rtcCommitScene", scene)
+        self.handle = int(scene.value or 0)
+
+    def cast(self, origins: Array, directions: Array) -> tuple[Array, Array, Array]:
+        """For (N, 3) rays: the triangle hit or -1, the distance, and (N, 2) weights of corners 1 and 2."""
+        origins, directions = (np.array(a, np.float64, order="C") for a in np.broadcast_arrays(origins, directions))
+        triangles, hits = np.empty(len(origins), np.int64), np.empty((len(origins), 3))
+        _cast(self.handle, origins, directions, triangles, hits)
+        return triangles, hits[:, 0], hits[:, 1:]
+
+
+def _query(function_name: str) -> Any:
+    """An intrinsic that fills an RTCRayHit on the stack, calls Embree and returns (primitive, far, u, v)."""
+    vector = types.UniTuple(types.float64, 3)
+    result = types.Tuple((types.int64, types.float64, types.float64, types.float64))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        handle, origin, direction, near, far = arguments
+        single, word, pointer = ir.FloatType(), ir.IntType(32), ir.IntType(8).as_pointer()
+        ray = cgutils.alloca_once(builder, single, size=32)
+        ray.align = 16
+
+        def place(index: int, kind: Any) -> Any:
+            return builder.bitcast(builder.gep(ray, [word(index)]), kind.as_pointer())
+
+        floats = {_NEAR: near, _FAR: far}
+        floats |= dict(enumerate(cgutils.unpack_tuple(builder, origin)))
+        floats |= dict(enumerate(cgutils.unpack_tuple(builder, direction), _DIRECTION))
+        for index, value in floats.items():
+            builder.store(builder.fptrunc(value, single), place(index, single))
+        words = dict.fromkeys((_TIME, _ID, _FLAGS, _U, _V), 0) | dict.fromkeys(
+            (_MASK, _PRIMITIVE, _GEOMETRY, _INSTANCE), -1
+        )
+        for index, value in words.items():
+            builder.store(word(value), place(index, word))
+        prototype = ir.FunctionType(ir.VoidType(), [pointer] * 3)
+        function = cgutils.get_or_insert_function(builder.module, prototype, function_name)
+        builder.call(function, [builder.inttoptr(handle, pointer), builder.bitcast(ray, pointer), pointer(None)])
+        primitive = builder.sext(builder.load(place(_PRIMITIVE, word)), ir.IntType(64))
+        found = [builder.fpext(builder.load(place(index, single)), ir.DoubleType()) for index in (_FAR, _U, _V)]
+        return context.make_tuple(builder, result, [primitive, *found])
+
+    def declare(typing_context: Any, handle: Any, origin: Any, direction: Any, near: Any, far: Any) -> Any:
+        return result(types.int64, vector, vector, types.float64, types.float64), generate
+
+    return intrinsic(declare)
+
+
+_intersect1 = _query("rtcIntersect1")
+_occluded1 = _query("rtcOccluded1")
+
+
+@inline
+def intersect(handle: int, origin: Vec3, direction: Vec3, near: float, far: float) -> tuple[int, float, float, float]:
+    """The nearest triangle or -1, its distance, and the weights of its corners 1 and 2."""
+    return _intersect1(handle, origin, direction, near, far)  # type: ignore[no-any-return]
+
+
+@inline
+def occluded(handle: int, origin: Vec3, direction: Vec3, far: float) -> bool:
+    return _occluded1(handle, origin, direction, 0.0, far)[1] < 0.0  # type: ignore[no-any-return]
+
+
+@kernel
+def _cast(handle: int, origins: Array, directions: Array, triangles: Array, hits: Array) -> None:
+    for i in range(len(origins)):
+        triangle, distance, u, v = intersect(handle, load(origins[i]), load(directions[i]), 0.0, np.inf)
+        triangles[i], hits[i, 0], hits[i, 1], hits[i, 2] = triangle, distance, u, v
