@@ -1,0 +1,257 @@
+"""Camera rays through a walkthrough: which surfaces each one sees, and how much of each.
+
+A shader colours the hits; `render_layers` mixes the layers and filters the samples into pixels.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipeline._jit import inline, kernel
+from pipeline._vector import (
+    ONE,
+    ZERO,
+    Array,
+    Vec3,
+    accumulate,
+    add_scaled,
+    blend,
+    largest,
+    load,
+    mix,
+    mul,
+    normalize,
+    scale,
+    store,
+)
+from pipeline._work import Arrays, Workers, spans
+from pipeline.render.picture import Picture
+from pipeline.scene.types import Camera
+from pipeline.shading.display import Display, srgb_encode
+from pipeline.shading.surface import MaterialTable, Surface, Vec4, material_table, sky_at, surface_at
+from pipeline.shading.walkthrough import Walkthrough
+from pipeline.transport.camera import camera_frame
+from pipeline.transport.rays import Tracer, intersect
+
+# One sample in each cell of a 4 x 4 grid, and in each of 16 rows and 16 columns.
+_OFFSETS = np.array([((4 * i + j + 0.5) / 16, (4 * j + 3.5 - i) / 16) for j in range(4) for i in range(4)])
+_SAMPLES = len(_OFFSETS)
+_PIXELS_IN_CHUNK = 2048
+_MAX_LAYERS = 64
+_NUDGE = 1e-4  # as a share of the distance from the eye: decides between coincident surfaces
+
+
+class Surfaces(NamedTuple):
+    """The parts of a walkthrough, end to end."""
+
+    positions: Array  # (V, 3) float32
+    normals: Array
+    uvs: Array
+    colors: Array
+    triangles: Array  # (T, 3) int32, into those vertices
+    triangle_part: Array  # (T,)
+    part_material: Array  # (P,)
+    part_start: Array  # (P + 1,) each part's first vertex
+
+
+class Hits(NamedTuple):
+    """Front faces that camera rays see, nearest first along each ray."""
+
+    triangle: Array  # (N,) int32, in `Surfaces.triangles`
+    uv: Array  # (N, 2) float64: the weights of corners 1 and 2
+    to_eye: Array  # (N, 3) float64, unit
+    ray: Array  # (N,) int32
+    weight: Array  # (N, 3) float32: the share of the surface's own colour that reaches the eye
+
+
+# Called as `shader(hits, surfaces, table, *shared)`; gives each hit's own radiance, as (N, 3) float32.
+Shader = Callable[..., Array]
+
+
+def end_to_end(arrays: list[Array], columns: int, dtype: type = np.float32) -> Array:
+    return np.concatenate([np.zeros((0, columns), dtype), *arrays], dtype=dtype)
+
+
+def join_parts(walkthrough: Walkthrough) -> Surfaces:
+    parts = walkthrough.parts
+    starts = np.cumsum([0, *(len(part.positions) for part in parts)])
+    return Surfaces(
+        end_to_end([part.positions for part in parts], 3),
+        end_to_end([part.normals for part in parts], 3),
+        end_to_end([part.uvs for part in parts], 4),
+        end_to_end([part.colors for part in parts], 4),
+        end_to_end([part.triangles + start for part, start in zip(parts, starts, strict=False)], 3, np.int32),
+        np.repeat(np.arange(len(parts), dtype=np.int32), [len(part.triangles) for part in parts]),
+        np.array([part.material for part in parts], np.int32),
+        starts,
+    )
+
+
+@inline
+def corners_of(surfaces: Surfaces, triangle: int) -> tuple[int, int, int]:
+    return surfaces.triangles[triangle, 0], surfaces.triangles[triangle, 1], surfaces.triangles[triangle, 2]
+
+
+@inline
+def interpolate(values: Array, corners: tuple[int, int, int], u: float, v: float) -> Vec3:
+    """The first three columns of a vertex array, at a point of a triangle."""
+    return blend(load(values[corners[0]]), load(values[corners[1]]), load(values[corners[2]]), u, v)
+
+
+@inline
+def interpolate4(values: Array, corners: tuple[int, int, int], u: float, v: float) -> Vec4:
+    x, y, z = interpolate(values, corners, u, v)
+    return x, y, z, (1.0 - u - v) * values[corners[0], 3] + u * values[corners[1], 3] + v * values[corners[2], 3]
+
+
+@inline
+def surface_of(surfaces: Surfaces, table: MaterialTable, triangle: int, u: float, v: float) -> Surface:
+    corners = corners_of(surfaces, triangle)
+    uvs, color = interpolate4(surfaces.uvs, corners, u, v), interpolate4(surfaces.colors, corners, u, v)
+    return surface_at(table, surfaces.part_material[surfaces.triangle_part[triangle]], uvs, color)
+
+
+class _View:
+    """What one camera can see, with the eye at the origin.
+
+    All rays share the eye, so back faces are culled before the BVH is built, as a rasteriser would.
+    The two sides of a sheet then never compete for a ray.
+    """
+
+    def __init__(self, walkthrough: Walkthrough, camera: Camera, size: tuple[int, int]) -> None:
+        self.width = size[0]
+        self.frame = camera_frame(camera, size)
+        self.surfaces = surfaces = join_parts(walkthrough)
+        self.table = material_table(walkthrough.materials, walkthrough.images)
+        self.sky = np.ascontiguousarray(np.zeros((1, 1, 3)) if walkthrough.sky is None else walkthrough.sky, np.float32)
+
+        eye, corner, right, down = self.frame
+        points = surfaces.positions - eye
+        edges = corner + np.array([(0, 0), (size[0], 0), size, (0, size[1])]) @ np.array([right, down])
+        outside = (points @ np.cross(edges, np.roll(edges, -1, axis=0)).T < 0) @ np.array([1, 2, 4, 8])
+        in_view = np.flatnonzero(np.bitwise_and.reduce(outside[surfaces.triangles], axis=1) == 0)
+        a, b, c = points[surfaces.triangles[in_view].T]
+        faces_eye = np.einsum("ij,ij->i", np.cross(b - a, c - a), a) < 0
+        see_through = self.table.materials["see_through"][surfaces.part_material]
+        solid = np.array([part.solid for part in walkthrough.parts], bool) & ~see_through
+        self.fronts = in_view[faces_eye]
+        backs = in_view[~faces_eye & solid[surfaces.triangle_part[in_view]]]
+        # Scaling about the eye moves nothing in the picture. Decals come forward, and black backs give way.
+        nearer = np.repeat(1 - _NUDGE * see_through, np.diff(surfaces.part_start))[:, None]
+        self._points = np.concatenate([points * nearer, points * (1 + _NUDGE)], dtype=np.float32)
+        self._triangles = np.concatenate([surfaces.triangles[self.fronts], surfaces.triangles[backs] + len(points)])
+        self._tracer: Tracer | None = None
+
+    _building = threading.Lock()
+
+    def handle(self) -> int:
+        with self._building:
+            self._tracer = self._tracer or Tracer(self._points, self._triangles)
+            return self._tracer.handle
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_tracer": None}
+
+
+@kernel
+def _walk(
+    handle: int,
+    frame: Array,
+    width: int,
+    first_pixel: int,
+    fronts: Array,
+    surfaces: Surfaces,
+    table: MaterialTable,
+    sky: Array,
+    hits: Hits,
+    sky_weight: Array,
+    sky_radiance: Array,
+) -> int:
+    """Returns the number of hits, of which only as many as fit are stored."""
+    count = 0
+    for ray in range(len(sky_weight)):
+        pixel, offset = first_pixel + ray // _SAMPLES, _OFFSETS[ray % _SAMPLES]
+        across = add_scaled(load(frame[1]), load(frame[2]), pixel % width + offset[0])
+        direction = normalize(add_scaled(across, load(frame[3]), pixel // width + offset[1]))
+        passed, near = ONE, 0.0
+        for _ in range(_MAX_LAYERS):
+            found, distance, u, v = intersect(handle, ZERO, direction, near, np.inf)
+            if found < 0:
+                store(sky_weight[ray], passed)
+                store(sky_radiance[ray], sky_at(sky, direction))
+            if not 0 <= found < len(fronts):
+                break
+            triangle = fronts[found]
+            opacity, through = 1.0, ZERO
+            if table.materials[surfaces.part_material[surfaces.triangle_part[triangle]]].see_through:
+                surface = surface_of(surfaces, table, triangle, u, v)
+                opacity, through = surface.opacity, surface.through
+            if opacity > 0.0:
+                if count < len(hits.ray):
+                    hits.triangle[count], hits.ray[count], hits.uv[count, 0], hits.uv[count, 1] = triangle, ray, u, v
+                    store(hits.to_eye[count], scale(direction, -1.0))
+                    store(hits.weight[count], scale(passed, opacity))
+                count += 1
+            passed = mul(passed, mix(ONE, through, opacity))
+            if largest(passed) <= 0.0:
+                break
+            near = distance * (1.0 + 0.1 * _NUDGE)
+    return count
+
+
+@kernel
+def _add_layers(hits: Hits, colors: Array, samples: Array) -> None:
+    for i in range(len(colors)):
+        accumulate(samples[hits.ray[i]], mul(load(hits.weight[i]), load(colors[i])))
+
+
+def _trace(view: _View, first_pixel: int, rays: int) -> tuple[Hits, Array, Array]:
+    """The hits, and for each ray the weight and the radiance of the sky."""
+    sky_weight, sky = np.zeros((2, rays, 3), np.float32)
+    room = 2 * rays
+    while True:
+        indices = np.empty((2, room), np.int32)
+        hits = Hits(indices[0], np.empty((room, 2)), np.empty((room, 3)), indices[1], np.empty((room, 3), np.float32))
+        scene = view.fronts, view.surfaces, view.table, view.sky
+        count = _walk(view.handle(), view.frame, view.width, first_pixel, *scene, hits, sky_weight, sky)
+        if count <= room:
+            return Hits(*(values[:count] for values in hits)), sky_weight, sky
+        room = count
+
+
+def _render_pixels(
+    span: tuple[int, int], view: _View, display: Display, toned: bool, shader: Shader, *shared: Any
+) -> Arrays:
+    hits, sky_weight, sky = _trace(view, span[0], (span[1] - span[0]) * _SAMPLES)
+    if toned and sky_weight.any():
+        sky = display.to_linear(display.encode(sky))
+    samples = sky_weight * sky
+    _add_layers(hits, shader(hits, view.surfaces, view.table, *shared), samples)
+    if toned:
+        samples = np.minimum(samples, 1 / float(display.exposure))
+    displayed = srgb_encode(samples * display.exposure) if toned else display.encode(samples)
+    box = np.full(_SAMPLES, 1 / _SAMPLES, np.float32)
+    return {"radiance": box @ samples.reshape(-1, _SAMPLES, 3), "displayed": box @ displayed.reshape(-1, _SAMPLES, 3)}
+
+
+def render_layers(
+    walkthrough: Walkthrough,
+    camera: Camera,
+    size: tuple[int, int],
+    workers: Workers,
+    shader: Shader,
+    *shared: Any,
+    toned: bool = False,
+) -> Picture:
+    """`shader` is a module-level function. With `toned`, its colours have been through the tone curve already."""
+    view = _View(walkthrough, camera, size)
+    display = Display(float(walkthrough.display.exposure), walkthrough.display.tonemap)
+    chunks = spans(size[0] * size[1], _PIXELS_IN_CHUNK)
+    results = list(workers.map("rendering", _render_pixels, chunks, view, display, toned, shader, *shared))
+    radiance, displayed = (
+        np.concatenate([result[name] for result in results]).reshape(size[1], size[0], 3)
+        for name in ("radiance", "displayed")
+    )
+    return Picture(radiance, displayed)

@@ -1,0 +1,100 @@
+// The lighting models of pipeline/shading, as plain functions for GLSL 1.20 and GLSL ES 3.00.
+// The file that includes this one gives the version and the precision.
+// nv, nl and vl are cosines between the normal, the direction to the eye and the direction to the light.
+
+const float MIN_ALPHA = 0.04;
+const float MIN_VIEW_COSINE = 0.02;
+const float MEAN_FRESNEL = 1.0 / 21.0;
+
+// Bytes arrive normalised, in [0, 1]. Unpack at the vertices, then interpolate.
+vec3 unpackRgbe(vec4 bytes) {
+    return bytes.rgb * 255.0 * exp2(floor(bytes.a * 255.0 + 0.5) - 136.0);
+}
+
+vec4 unpackWeights(vec4 bytes) {
+    return bytes * bytes;
+}
+
+// `light` is a point if w is 1, and a unit direction to the light if w is 0.
+vec3 toLight(vec4 light, vec3 point) {
+    return normalize(light.xyz - light.w * point);
+}
+
+float halfCosineSquared(float nv, float nl, float vl) {
+    float rise = max(nv + nl, 0.0);
+    return min(rise * rise / (2.0 + 2.0 * vl + 1e-6), 1.0);
+}
+
+// OpenGL's specular term. Like OpenGL, it takes nv as it is, even when negative.
+float blinnLobe(float nv, float nl, float vl, float shininess) {
+    return nl > 0.0 ? pow(max(halfCosineSquared(nv, nl, vl), 1e-20), 0.5 * shininess) : 0.0;
+}
+
+// D V n.l, without Fresnel. nv must be positive.
+float ggxLobe(float nv, float nl, float vl, float alpha2) {
+    float lit = max(nl, 0.0);
+    float spread = halfCosineSquared(nv, lit, vl) * (alpha2 - 1.0) + 1.0;
+    float masking = lit * sqrt(nv * nv * (1.0 - alpha2) + alpha2) + nv * sqrt(lit * lit * (1.0 - alpha2) + alpha2);
+    return 0.15915494 * alpha2 * lit / (spread * spread * masking);
+}
+
+float schlick(float cosine) {
+    float x = 1.0 - cosine;
+    return x * x * x * x * x;
+}
+
+float lobeFresnel(float vl) {
+    return schlick(sqrt(max(0.5 + 0.5 * vl, 0.0)));
+}
+
+float lightAlpha2(float alpha, float width) {
+    float own = max(alpha, MIN_ALPHA);
+    return min(own * own + width * width, 1.0);
+}
+
+float ambientFresnel(float nv, float alpha) {
+    return schlick(nv) * (1.0 - alpha) * (1.0 - alpha);
+}
+
+// What one light of the extended fit gives, before its colour and its weight.
+vec3 extendedLobe(vec3 n, vec3 v, vec3 l, vec3 f0, float f90, float alpha, float width) {
+    float vl = dot(v, l);
+    float lobe = ggxLobe(max(dot(n, v), MIN_VIEW_COSINE), dot(n, l), vl, lightAlpha2(alpha, width));
+    return mix(f0, vec3(f90), lobeFresnel(vl)) * lobe;
+}
+
+// Khronos PBR Neutral, on exposed linear colour.
+vec3 neutralCurve(vec3 color) {
+    const float knee = 0.76;
+    float low = min(min(color.r, color.g), min(color.b, 0.08));
+    color -= low - 6.25 * low * low;
+    float peak = max(max(color.r, color.g), max(color.b, knee));
+    float newPeak = 1.0 - (1.0 - knee) * (1.0 - knee) / (peak + 1.0 - 2.0 * knee);
+    return mix(vec3(newPeak), color * (newPeak / peak), 1.0 / (0.15 * (peak - newPeak) + 1.0));
+}
+
+vec3 srgbEncode(vec3 color) {
+    vec3 x = clamp(color, 0.0, 1.0);
+    return mix(1.055 * pow(max(x, 1e-6), vec3(1.0 / 2.4)) - 0.055, 12.92 * x, step(x, vec3(0.0031308)));
+}
+
+vec3 srgbDecode(vec3 encoded) {
+    vec3 x = max(encoded, 0.0);
+    return mix(pow((x + 0.055) / 1.055, vec3(2.4)), x / 12.92, step(x, vec3(0.04045)));
+}
+
+// Radiance to linear light in [0, 1].
+vec3 toneMap(vec3 radiance, float exposure, bool neutral) {
+    vec3 exposed = max(radiance * exposure, 0.0);
+    return min(neutral ? neutralCurve(exposed) : exposed, 1.0);
+}
+
+// Radiance to displayed values.
+vec3 displayEncode(vec3 radiance, float exposure, bool neutral) {
+    return srgbEncode(toneMap(radiance, exposure, neutral));
+}
+
+// Where a unit direction lies in an equirectangular sky, with (0, 0) at its top left.
+vec2 skyCoordinates(vec3 direction) {
+    return vec2(0.5 + atan(direction.z, direction.x) * 0.15915494, acos(clamp(direction.y, -1.0, 1.0)) * 0.31830989);
+}
