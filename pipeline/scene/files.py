@@ -1,0 +1,97 @@
+"""Every file that a scene needs is found and read here, so that changes to any of them can be noticed."""
+
+import hashlib
+import os
+import re
+import stat
+import unicodedata
+from pathlib import Path
+from urllib.parse import unquote
+
+from pipeline._errors import InputError
+from pipeline.scene import limits
+
+
+def is_url(reference: str) -> bool:
+    return re.match(r"(?!file:)[a-z][a-z0-9+.-]+://", reference, re.IGNORECASE) is not None
+
+
+class FileReader:
+    """`touched` maps each path read to the SHA-256 of its bytes, and each one looked for in vain to None."""
+
+    def __init__(self) -> None:
+        self.touched: dict[Path, str | None] = {}
+
+    def read(self, path: Path) -> bytes:
+        try:
+            status = path.stat()
+            if not stat.S_ISREG(status.st_mode):  # a pipe or a device may never end
+                raise InputError(f"{path}: not a regular file")
+            limits.check_limit(status.st_size, limits.FILE_BYTES, "bytes", path)
+            data = path.read_bytes()
+        except FileNotFoundError:
+            self.touched[path] = None
+            raise InputError(f"{path}: no such file") from None
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        self.touched[path] = hashlib.sha256(data).hexdigest()
+        return data
+
+    def find(self, reference: str, folder: Path, nearby: bool = False) -> Path | None:
+        """The file that `reference` names, allowing for backslashes, percent-escapes, letter case and accents.
+
+        With `nearby`, a path from another computer is also looked for by its last parts, under `folder`.
+        """
+        if is_url(reference):
+            return None
+        spellings = [
+            re.sub(r"(?i)^file:(//)?", "", text).replace("\\", "/") for text in (reference, unquote(reference))
+        ]
+        spellings = [text for text in spellings if text and text.isprintable()]
+        # Windows would open //host/share over the network.
+        candidates = [text for text in spellings if not text.startswith("//")]
+        if nearby:
+            for text in spellings:
+                parts = text.lstrip("/").split("/")
+                candidates += ["/".join(parts[-2:]), parts[-1], f"textures/{parts[-1]}"]
+        for candidate in dict.fromkeys(candidates):
+            path = folder / candidate
+            if os.path.isfile(path):
+                return path
+            if not os.path.lexists(path):
+                self.touched[path] = None
+            if found := _match_loosely(path):
+                return found
+        return None
+
+    def require(self, reference: str, folder: Path) -> Path:
+        """Like `find`, for a file that the scene cannot do without."""
+        if is_url(reference):
+            raise InputError(f"{reference}: URLs are never fetched; download the file and give its path")
+        found = self.find(os.path.expanduser(reference), folder)
+        if found is None:
+            cause = "is a folder, not a file" if os.path.isdir(folder / reference) else "no such file"
+            raise InputError(f"{folder / reference}: {cause}")
+        return found
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _match_loosely(path: Path) -> Path | None:
+    found = Path()
+    for part in path.parts:
+        if os.path.exists(found / part):
+            found /= part
+            continue
+        try:
+            matches = sorted(name for name in os.listdir(found) if _folded(name) == _folded(part))
+        except OSError:
+            return None
+        if len(matches) > 1:
+            raise InputError(f"{path}: could mean {' or '.join(matches)}; spell it exactly as one of them")
+        if not matches:
+            return None
+        found /= matches[0]
+    return found if os.path.isfile(found) else None
