@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from pipeline._jit import device, inline
+from pipeline._jit import device, inline, kernel
 from pipeline._vector import ZERO, Array, Vec3, add_scaled, largest, load, mix, mul, scale
-from pipeline.scene.types import Image, Material, Model, Wrap
+from pipeline.scene.types import Image, Material, Model, Texture, Wrap
 from pipeline.shading.display import srgb_decode
 
 LAMBERT, GGX, PHONG, BLINN_PHONG, TORRANCE_SPARROW = range(5)  # the order of `Model`
@@ -160,3 +161,33 @@ def sky_at(sky: Array, direction: Vec3) -> Vec3:
     column = int((0.5 + math.atan2(direction[2], direction[0]) / (2 * math.pi)) * width)
     row = int(math.acos(min(max(direction[1], -1.0), 1.0)) / math.pi * height)
     return load(sky[min(row, height - 1), min(column, width - 1)])
+
+
+@kernel
+def _plain_surface(table: MaterialTable, index: int) -> Surface:
+    return surface_at(table, index, (0.0, 0.0, 0.0, 0.0), (1.0, 1.0, 1.0, 1.0))
+
+
+def mean_texel(images: Sequence[Image], texture: Texture | None, srgb: bool = True) -> Array:
+    """Linear RGB, over the texels that are not cut out."""
+    if texture is None:
+        return np.ones(3)
+    pixels = images[texture.image].pixels
+    pixels = pixels[:: len(pixels) // 64 | 1, :: pixels.shape[1] // 64 | 1].reshape(-1, 4)
+    return np.average(_DECODE[pixels[:, :3].astype(int) + 256 * srgb], axis=0, weights=pixels[:, 3] + 1e-3)
+
+
+def mean_surfaces(materials: Sequence[Material], images: Sequence[Image]) -> list[Surface]:
+    """Each material with its textures averaged."""
+    plain = []
+    for m in materials:
+        _, roughness, metallic = mean_texel(images, m.metallic_roughness_texture, srgb=False)
+        changes: dict[str, Any] = {
+            "base_color": tuple(m.base_color * mean_texel(images, m.base_color_texture)),
+            "emission": tuple(m.emission * mean_texel(images, m.emission_texture)),
+            "roughness": m.roughness * roughness,
+            "metallic": m.metallic * metallic,
+        }
+        plain.append(replace(m, base_color_texture=None, metallic_roughness_texture=None, emission_texture=None, **changes))
+    table = material_table(plain, ())
+    return [_plain_surface(table, index) for index in range(len(plain))]

@@ -1,0 +1,139 @@
+"""The extended fit: lights by pursuit, smooth weights at every vertex, and a split where one set is too few.
+
+The vertices along a split are fitted first, with a few lights of their own. Both halves inherit those
+lights and keep those weights, so they agree along it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline._vector import Array, unit_rows
+from pipeline._work import spans
+from pipeline.fit.lobes import NO_LIGHTS, Lights, design, gram, too_near, visibility_weights
+from pipeline.fit.pursuit import Pursuit, ridge_for
+from pipeline.fit.samples import Samples, bounding_sphere
+from pipeline.fit.solvers import nonnegative, smooth_nonnegative
+from pipeline.mesh.topology import compact, edge_names, next_corner
+from pipeline.shading.walkthrough import Fit, pack_rgbe, pack_weights
+
+SMOOTHING = 0.002  # of each weight's own effect, for each edge
+_MOST_VERTICES = 50_000  # in one piece: its Gram matrices are held together, at 5 kB each
+_FEWEST_VERTICES = 400
+_MOST_SPLITS = 3  # deep
+_SEAM_SHARE = 0.4  # of the lights
+
+
+@dataclass(frozen=True)
+class Settings:
+    max_lights: int
+    target_error: float  # RMS, in 8-bit levels
+    exposure: float
+    effort: float = 1.0
+    large: float = np.inf  # a region with a larger radius is split if it stays far from the target
+
+
+@dataclass(frozen=True)
+class Piece:
+    triangles: Array  # indices into the object's
+    vertices: Array  # ascending; the fit's rows are for these
+    fit: Fit
+
+
+@dataclass(frozen=True)
+class _Region:
+    samples: Samples
+    vertices: Array  # of the object, as are the next
+    triangles: Array
+    faces: Array  # (T, 3) into `vertices`
+    lights: Lights  # inherited
+    pinned: Array  # (V,) bool: on a seam
+    values: Array  # (V, inherited + 3): their unknowns
+
+    def part(self, chosen: Array) -> "_Region":
+        """Some of the triangles, about their own centre, with only the lights that their seams use."""
+        kept, faces = compact(self.faces[chosen], len(self.vertices))
+        used = np.append((self.values[kept][self.pinned[kept], :-3] > 0).any(axis=0), [True] * 3)
+        center, radius = bounding_sphere(self.samples.positions[kept])
+        samples = replace(self.samples.select(kept), center=center, radius=radius)
+        lights = self.lights.select(used[:-3])
+        lights = lights._replace(positions=unit_rows(samples.to_places(self.samples.to_world(lights.positions))))
+        return _Region(samples, self.vertices[kept], self.triangles[chosen], faces, lights, self.pinned[kept], self.values[kept][:, used])
+
+
+def _solve_weights(region: _Region, lights: Lights) -> Array:
+    """(V, L + 3), for lights that begin with the region's own."""
+    samples, count = region.samples, len(lights.widths)
+    grams, near = np.empty((len(region.vertices), count + 4, count + 4), np.float32), []
+    directions = samples.directions()
+    for a, b in spans(len(grams), 32):
+        batch = samples.batch(np.arange(a, b), directions)
+        grams[a:b] = gram(design(samples, batch, lights, visibility_weights(batch)))
+        near.append(too_near(batch, lights))
+    ridge = ridge_for(grams)
+    x = nonnegative(grams, ridge, 30)
+    x[region.pinned] = np.insert(region.values[region.pinned], [-3] * (count - len(region.lights.widths)), 0, axis=1)
+    once = edge_names(region.faces) == np.arange(region.faces.size)
+    edges = np.column_stack([region.faces.ravel()[once], next_corner(region.faces).ravel()[once]])
+    smooth_nonnegative(grams, ridge, edges, ~region.pinned, SMOOTHING, x)
+    x[:, :count] *= ~np.concatenate(near) | region.pinned[:, None]
+    return x
+
+
+def _quantise(samples: Samples, lights: Lights, x: Array, exposure: float) -> Fit:
+    peaks = x[:, :-3].max(axis=0, initial=0)
+    lights, weights, peaks = lights.select(peaks > 0), x[:, :-3][:, peaks > 0], peaks[peaks > 0]
+    colors = (lights.colors * peaks[:, None] / exposure).astype(np.float32)
+    widths, base = lights.widths.astype(np.float32), pack_rgbe(x[:, -3:] / exposure)
+    return Fit(samples.to_world(lights.positions), colors, widths, 1.0, base, np.ascontiguousarray(pack_weights(weights / peaks)))
+
+
+def _halves(region: _Region, settings: Settings, rng: np.random.Generator) -> list[_Region]:
+    """Split across the longest axis, with the seam fitted and pinned."""
+    centers = region.samples.positions[region.faces].mean(axis=1)
+    order = np.argsort(centers[:, np.ptp(centers, axis=0).argmax()], kind="stable")
+    sums = np.cumsum(region.samples.importance[region.faces[order]].sum(axis=1) + 1e-300)
+    middle = np.clip(np.searchsorted(sums, sums[-1] / 2), len(order) // 5, len(order) * 4 // 5)
+    halves = np.sort(order[:middle]), np.sort(order[middle:])
+    seam = np.intersect1d(region.faces[halves[0]], region.faces[halves[1]])
+    if len(seam):
+        band = region.part(np.flatnonzero(np.isin(region.faces, seam).any(axis=1)))
+        most = min(len(band.lights.widths) + settings.max_lights - len(region.lights.widths), int(_SEAM_SHARE * settings.max_lights))
+        pursuit = Pursuit(band.samples, band.lights, rng, settings.effort)
+        pursuit.grow(most, settings.target_error)
+        pursuit.polish(40)
+        x = _solve_weights(band, pursuit.lights)[np.searchsorted(band.vertices, region.vertices[seam])]
+        lights = pursuit.lights._replace(positions=unit_rows(region.samples.to_places(band.samples.to_world(pursuit.lights.positions))))
+        inherited, added = len(band.lights.widths), len(lights.widths) - len(band.lights.widths)
+        # The band's inherited lights are those of the region's that its pinned vertices use, in order.
+        on_band = np.searchsorted(region.vertices, band.vertices[band.pinned])
+        columns = np.flatnonzero((region.values[on_band, :-3] > 0).any(axis=0))
+        values = np.insert(region.values, [-3] * added, 0, axis=1)
+        values[seam] = 0
+        values[seam[:, None], columns], values[seam, -3 - added :] = x[:, :inherited], x[:, inherited:]
+        pinned = region.pinned.copy()
+        pinned[seam] = True
+        region = replace(region, lights=region.lights.joined(lights.select(slice(inherited, None))), pinned=pinned, values=values)
+    return [region.part(half) for half in halves]
+
+
+def _fit_region(region: _Region, settings: Settings, rng: np.random.Generator, depth: int) -> list[Piece]:
+    count = len(region.vertices)
+    must_split = count > _MOST_VERTICES and len(region.faces) > 0
+    if not must_split:
+        pursuit = Pursuit(region.samples, region.lights, rng, settings.effort)
+        pursuit.grow(settings.max_lights, settings.target_error)
+        has_room = len(region.lights.widths) <= settings.max_lights // 2 and settings.max_lights >= 8
+        may_split = has_room and depth < _MOST_SPLITS and count > _FEWEST_VERTICES and region.samples.radius > settings.large
+        if not may_split or pursuit.error() < 2 * settings.target_error:
+            pursuit.polish(90)
+            fit = _quantise(region.samples, pursuit.lights, _solve_weights(region, pursuit.lights), settings.exposure)
+            return [Piece(region.triangles, region.vertices, fit)]
+    return [piece for half in _halves(region, settings, rng) for piece in _fit_region(half, settings, rng, depth + 1)]
+
+
+def fit_extended(samples: Samples, faces: Array, settings: Settings, rng: np.random.Generator) -> list[Piece]:
+    """`faces` is (T, 3), into the samples' vertices. With none, weights are not smoothed."""
+    count = len(samples.rows)
+    whole = _Region(samples, np.arange(count), np.arange(len(faces)), faces, NO_LIGHTS, np.zeros(count, bool), np.zeros((count, 3), np.float32))
+    return _fit_region(whole, settings, rng, 0)

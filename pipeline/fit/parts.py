@@ -1,0 +1,92 @@
+"""From the radiosity mesh to the parts that are drawn."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline._vector import Array, unit_rows
+from pipeline.mesh.topology import area_normals, compact, distinct_rows
+from pipeline.scene.types import Light, Scene
+from pipeline.shading.display import Display
+from pipeline.shading.surface import mean_surfaces
+from pipeline.shading.walkthrough import Fit, Part, Walkthrough, pack_rgbe
+from pipeline.transport.gather import faces_by_object
+from pipeline.transport.patches import white_radiance
+from pipeline.transport.radiosity import Radiosity
+from pipeline.transport.traceable import interpolate_attributes
+
+_MOST_STAND_INS = 16
+
+
+def matte_parts(scene: Scene, radiosity: Radiosity, display: Display) -> dict[int, tuple[Part, Array]]:
+    """By object: a part with no gloss, and the node of each of its vertices."""
+    mesh, result = radiosity.mesh, {}
+    surfaces, positions = mean_surfaces(scene.materials, scene.images), mesh.node_positions
+    tinted = np.zeros(len(scene.objects), bool)
+    tinted[scene.geometry.triangle_object[(scene.geometry.colors != 1).any(axis=1)[scene.geometry.triangles].any(axis=1)]] = True
+    for index, (item, rows) in enumerate(zip(scene.objects, faces_by_object(scene, radiosity), strict=True)):
+        if not len(rows):
+            continue
+        material, corners = scene.materials[item.material], mesh.faces[rows]
+        if material.textured or tinted[index]:
+            # A node's light is shared across seams in the UVs and colours, but a vertex cannot be.
+            values = interpolate_attributes(scene, positions[corners], mesh.facet[rows] // 2)[..., 3:].reshape(-1, 8)
+            values[:, :4] *= material.textured
+            first, triangles = distinct_rows(np.column_stack([corners.ravel(), np.rint(values * 4096 + 0.123)]))
+            nodes, uvs, colors = corners.ravel()[first], values[first, :4], values[first, 4:].clip(0, 1)
+        else:
+            nodes, triangles = np.unique(corners, return_inverse=True)
+            uvs, colors = np.zeros((len(nodes), 4), np.float32), np.ones((len(nodes), 4), np.float32)
+        light = radiosity.irradiance[nodes] * white_radiance(surfaces[item.material])
+        part = Part(
+            item.name,
+            item.material,
+            bool(radiosity.solid[index]),
+            positions[nodes].astype(np.float32),
+            radiosity.normals[nodes],
+            np.ascontiguousarray(uvs),
+            colors,
+            triangles.reshape(-1, 3).astype(np.int32),
+            pack_rgbe(np.full_like(light, 1 / display.exposure) if material.unlit else light),
+        )
+        result[index] = (part, nodes)
+    return result
+
+
+def select_triangles(part: Part, triangles: Array) -> tuple[Part, Array]:
+    """Some of a matte part, and which vertices that keeps."""
+    kept, faces = compact(part.triangles[triangles], len(part.positions))
+    arrays = {name: getattr(part, name)[kept] for name in ("positions", "normals", "uvs", "colors", "light")}
+    return replace(part, triangles=faces.astype(np.int32), **arrays), kept
+
+
+def select_vertices(fit: Fit, rows: Array) -> Fit:
+    return replace(fit, base=fit.base[rows], weights=fit.weights[rows])
+
+
+def stand_in_lights(scene: Scene) -> list[Light]:
+    """For each of the brightest emissive objects, a lamp of the same flux."""
+    geometry, surfaces, found = scene.geometry, mean_surfaces(scene.materials, scene.images), []
+    starts = np.searchsorted(geometry.triangle_object, np.arange(len(scene.objects) + 1))
+    for index, item in enumerate(scene.objects):
+        material, emission = scene.materials[item.material], np.array(surfaces[item.material].emission)
+        if material.unlit or not emission.any() or starts[index] == starts[index + 1]:
+            continue
+        corners = geometry.positions[geometry.triangles[starts[index] : starts[index + 1]]]
+        normals = area_normals(corners)
+        sizes = np.linalg.norm(normals, axis=1)
+        center, facing = np.average(corners.mean(axis=1), axis=0, weights=sizes), normals.sum(axis=0)
+        flux = np.pi * emission * sizes.sum() * (1 + material.two_sided)
+        if material.two_sided or np.linalg.norm(facing) < 0.5 * sizes.sum():
+            light = Light("point", tuple((flux / (4 * np.pi)).tolist()), tuple(center.tolist()), name=item.name)
+        else:
+            # A spot that opens to a hemisphere falls off as the cosine squared.
+            intensity, direction = tuple((flux * 1.5 / np.pi).tolist()), tuple(unit_rows(facing).tolist())
+            light = Light("spot", intensity, tuple(center.tolist()), direction, 0.0, np.pi / 2, item.name)
+        found.append((flux.sum(), light))
+    return [light for _, light in sorted(found, key=lambda pair: -pair[0])[:_MOST_STAND_INS]]
+
+
+def assemble(scene: Scene, parts: list[Part], display: Display) -> Walkthrough:
+    lights = (*scene.lights, *stand_in_lights(scene))
+    return Walkthrough(scene.name, tuple(parts), scene.materials, scene.images, scene.cameras, display, lights, scene.sky, scene.origin)

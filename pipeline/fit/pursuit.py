@@ -1,0 +1,99 @@
+"""Finding the extended model's lights: add the most useful few, move them all, and repeat."""
+
+import numpy as np
+
+from pipeline._vector import Array
+from pipeline.fit.lobes import Lights, design, gradient, gram, residual, visibility_weights
+from pipeline.fit.samples import Batch, Samples, propose_lights, settle
+from pipeline.fit.solvers import Adam, nonnegative
+
+RIDGE = 1e-4  # of an unknown's mean effect: keeps weights small where a light barely shows
+_VERTICES, _DIRECTIONS, _BATCHES = 48, 128, 16
+_CANDIDATES = 80
+_WIDTHS = (0.0, 0.05, 0.1, 0.2, 0.35, 0.6)
+_SWEEPS = 25
+
+_Data = tuple[Batch, Array]  # with its `visibility_weights`
+
+
+def ridge_for(grams: Array) -> Array:
+    return RIDGE * np.einsum("vii->i", grams)[:-1] / len(grams) + 1e-12
+
+
+def _solve(samples: Samples, data: _Data, lights: Lights) -> tuple[Array, Array]:
+    rows = design(samples, data[0], lights, data[1])
+    grams = gram(rows)
+    return rows, nonnegative(grams, ridge_for(grams), _SWEEPS)
+
+
+def _add_lights(samples: Samples, data: _Data, lights: Lights, count: int, rng: np.random.Generator) -> Lights:
+    """Orthogonal least squares: a candidate scores by what it explains that a vertex's own lights cannot."""
+    batch, scales = data
+    rows, x = _solve(samples, data, lights)
+    errors = residual(rows, x)
+    positions, vertices, directions = propose_lights(rng, batch, -errors.sum(axis=1), _CANDIDATES)
+    colors = batch.gloss[vertices, :, directions] / (np.array(samples.f0) + 0.02 * samples.f90) + 1e-9
+    candidates = Lights(positions, colors / colors.max(axis=1, keepdims=True), rng.choice(_WIDTHS, _CANDIDATES))
+    offers = design(samples, batch, candidates, scales)[:, :_CANDIDATES]
+    used = rows[:, :-1] * (x > 0)[:, :, None]
+    own, cross = gram(used).astype(np.float64), (used @ offers.transpose(0, 2, 1)).astype(np.float64)
+    own += np.eye(x.shape[1]) * (1e-3 * np.einsum("vii->vi", own)[:, None] + 1e-20)
+    overlap = gram(offers).astype(np.float64)
+    floor = 0.02 * np.einsum("vii->vi", overlap) + 1e-3 * np.einsum("vii->i", overlap) / len(x) + 1e-20
+    overlap -= cross.transpose(0, 2, 1) @ np.linalg.solve(own, cross)
+    reach, wanted = np.einsum("vii->vi", overlap).copy(), -(offers @ errors.reshape(len(x), -1, 1))[:, :, 0]
+    chosen: list[int] = []
+    for _ in range(count):
+        gains = (np.maximum(wanted, 0) ** 2 / (np.maximum(reach, 0) + floor)).sum(axis=0)
+        gains[chosen] = -1
+        best = int(gains.argmax())
+        chosen.append(best)
+        share = overlap[:, best] * ((wanted[:, best] > 0) / (np.maximum(reach[:, best], 0) + floor[:, best]))[:, None]
+        wanted, reach = wanted - share * wanted[:, best, None], reach - share * overlap[:, best]
+    return lights.joined(candidates.select(np.array(chosen)))
+
+
+def _descend(samples: Samples, batches: list[_Data], lights: Lights, frozen: int, steps: int, rng: np.random.Generator) -> Lights:
+    adam, free = Adam(steps), (np.arange(len(lights.widths)) >= frozen)[:, None]
+    for turn in np.resize(rng.permutation(len(batches)), steps):
+        step = free * adam.step(gradient(samples, batches[turn][0], lights, *_solve(samples, batches[turn], lights)))
+        alpha2 = samples.alpha**2 + lights.widths**2
+        positions = settle(lights.positions + 0.3 * np.sqrt(alpha2).clip(0.06, 0.3)[:, None] * step[:, :4])
+        colors = lights.colors * np.exp(0.08 * step[:, 4:7])
+        widths = np.sqrt(np.clip(alpha2 * np.exp(0.15 * step[:, 7]) - samples.alpha**2, 0, 1 - min(samples.alpha**2, 1)))
+        lights = Lights(positions, colors / colors.max(axis=1, keepdims=True), widths)
+    return lights
+
+
+class Pursuit:
+    """The search on one object, or one region of it."""
+
+    def __init__(self, samples: Samples, inherited: Lights, rng: np.random.Generator, effort: float) -> None:
+        """The `inherited` lights come first, and stay as they are."""
+        self.lights, self._frozen = inherited, len(inherited.widths)
+        self._samples, self._rng, self._effort = samples, rng, effort
+        self._batches = [self._draw(_VERTICES) for _ in range(_BATCHES)]
+
+    def _draw(self, vertices: int) -> _Data:
+        batch = self._samples.draw(self._rng, vertices, _DIRECTIONS)
+        return batch, visibility_weights(batch)
+
+    def error(self) -> float:
+        """RMS in 8-bit levels, as displayed."""
+        squares = []
+        for batch, scales in self._batches[:3]:
+            errors = residual(*_solve(self._samples, (batch, scales), self.lights)) / (scales + 1e-20)
+            errors = self._samples.displayed(batch.radiance + errors) - self._samples.displayed(batch.radiance)
+            squares.append(np.einsum("vck,vk->", errors**2, batch.weights) / (3 * len(errors)))
+        return float(255 * np.sqrt(np.mean(squares)))
+
+    def grow(self, most: int, target_error: float) -> None:
+        while (count := len(self.lights.widths)) < most and self.error() > target_error:
+            added = min(most - count, int(np.clip((count - self._frozen) // 2, 2, 5)))
+            self.lights = _add_lights(self._samples, self._draw(2 * _VERTICES), self.lights, added, self._rng)
+            self.polish(16)
+
+    def polish(self, steps: int) -> None:
+        if len(self.lights.widths) > self._frozen:
+            steps = max(4, int(steps * self._effort))
+            self.lights = _descend(self._samples, self._batches, self.lights, self._frozen, steps, self._rng)

@@ -1,0 +1,106 @@
+"""The small optimisers that the fits share."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pipeline._jit import inline, kernel
+from pipeline._vector import Array
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def golden_section(cost: Callable[[float], float], low: float, high: float, steps: int) -> float:
+    """The argument of the least cost found."""
+    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+    at_left, at_right = cost(left), cost(right)
+    for _ in range(steps):
+        if at_left < at_right:
+            high, right, at_right = right, left, at_left
+            left = high - _GOLDEN * (high - low)
+            at_left = cost(left)
+        else:
+            low, left, at_left = left, right, at_right
+            right = low + _GOLDEN * (high - low)
+            at_right = cost(right)
+    return left if at_left < at_right else right
+
+
+class Adam:
+    """Kingma and Ba's (2015) steps, of about unit length at first and shrinking to nothing."""
+
+    def __init__(self, steps: int) -> None:
+        self._steps, self._count = steps, 0
+        self._mean: Array | float = 0.0
+        self._square: Array | float = 0.0
+
+    def step(self, gradient: Array) -> Array:
+        self._count += 1
+        self._mean = 0.8 * self._mean + 0.2 * gradient
+        self._square = 0.95 * self._square + 0.05 * gradient**2
+        direction = self._mean / (1 - 0.8**self._count) / (np.sqrt(self._square / (1 - 0.95**self._count)) + 1e-20)
+        return -direction * min(1, self._count / 3) * (1 - (self._count - 1) / self._steps)
+
+
+@inline
+def descend(gram: Array, pull: Array, stiffness: Array, slope: Array, x: Array, sweeps: int) -> None:
+    """Coordinate descent on |B x - y|^2 + sum(stiffness x^2 - 2 pull x) for x >= 0, from the given `x`.
+
+    `gram` is that of B's n columns with y after them. `slope` is scratch.
+    """
+    n = len(x)
+    for i in range(n):
+        slope[i] = -gram[n, i]
+    for i in range(n):
+        if x[i] != 0.0:
+            for j in range(n):
+                slope[j] += x[i] * gram[i, j]
+    for _ in range(sweeps):
+        for i in range(n):
+            value = max(x[i] - (slope[i] + stiffness[i] * x[i] - pull[i]) / (gram[i, i] + stiffness[i] + np.float32(1e-30)), np.float32(0))
+            change, x[i] = value - x[i], value
+            if change != 0.0:
+                for j in range(n):
+                    slope[j] += change * gram[i, j]
+
+
+@kernel
+def _solve_each(grams: Array, ridge: Array, sweeps: int, scratch: Array, x: Array) -> None:
+    for v in range(len(grams)):
+        descend(grams[v], scratch[0], ridge, scratch[1], x[v], sweeps)
+
+
+def nonnegative(grams: Array, ridge: Array, sweeps: int) -> Array:
+    """(V, n) solutions of V least-squares problems, given as (V, n + 1, n + 1) float32 Gram matrices."""
+    x = np.zeros((len(grams), len(ridge)), np.float32)
+    _solve_each(grams, ridge.astype(np.float32), sweeps, np.zeros((2, len(ridge)), np.float32), x)
+    return x
+
+
+@kernel
+def _solve_linked(grams: Array, diagonals: Array, ridge: Array, starts: Array, neighbours: Array, free: Array, strength: float, scratch: Array, x: Array) -> None:
+    pull, stiffness = scratch[0], scratch[1]
+    for turn in range(8):
+        for step in range(len(x)):
+            v = len(x) - 1 - step if turn & 1 else step
+            if not free[v]:
+                continue
+            for i in range(x.shape[1]):
+                pull[i], stiffness[i] = 0.0, ridge[i]
+            for u in neighbours[starts[v] : starts[v + 1]]:
+                for i in range(x.shape[1]):
+                    link = np.float32(strength) * (diagonals[v, i] + diagonals[u, i])
+                    pull[i] += link * x[u, i]
+                    stiffness[i] += link
+            descend(grams[v], pull, stiffness, scratch[2], x[v], np.int64(8))
+
+
+def smooth_nonnegative(grams: Array, ridge: Array, edges: Array, free: Array, strength: float, x: Array) -> None:
+    """Improves `x` where it is `free`, with a penalty on each unknown's differences along the (E, 2) edges."""
+    both = np.concatenate([edges, edges[:, ::-1]])
+    starts = np.concatenate([[0], np.cumsum(np.bincount(both[:, 0], minlength=len(x)))])
+    neighbours = both[np.argsort(both[:, 0], kind="stable"), 1].astype(np.int64)
+    diagonals = np.ascontiguousarray(np.einsum("vii->vi", grams)[:, :-1] + 30 * ridge, np.float32)
+    scratch = np.zeros((3, x.shape[1]), np.float32)
+    _solve_linked(grams, diagonals, ridge.astype(np.float32), starts, neighbours, free, strength, scratch, x)

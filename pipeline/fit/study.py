@@ -1,0 +1,119 @@
+"""Extra fits of the same data, for the report's figures."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline._vector import Array
+from pipeline._work import Arrays, Workers
+from pipeline.fit import phong
+from pipeline.fit.extended import Piece, Settings, fit_extended
+from pipeline.fit.objects import (
+    Subject,
+    extended_error,
+    extended_radiance,
+    fit_fixed_function,
+    fit_from_arrays,
+    fit_to_arrays,
+    phong_error,
+    subjects,
+)
+from pipeline.fit.paper import PAPER_RULES, paper_lights
+from pipeline.fit.parts import assemble, matte_parts, select_vertices
+from pipeline.fit.walkthrough import extended_bytes
+from pipeline.scene.types import Scene
+from pipeline.shading.display import Display
+from pipeline.shading.walkthrough import Walkthrough, unpack_rgbe, unpack_weights
+from pipeline.transport.gather import Gathered
+from pipeline.transport.radiosity import Radiosity
+
+_STUDY_VERTICES = 1000
+_EFFORT = 0.6
+
+
+def _paper_chunk(subject: Subject, count: int) -> Arrays:
+    lights = paper_lights(subject.samples, count, np.random.default_rng(0))
+    return fit_to_arrays("paper", phong.finish(subject.samples, [(lights, PAPER_RULES)], subject.texel)[0])
+
+
+def paper_walkthrough(
+    scene: Scene, radiosity: Radiosity, gathered: Gathered, display: Display, workers: Workers, lights: int
+) -> Walkthrough:
+    """A walkthrough with the `paper` fit alone, by this many lights."""
+    parts = matte_parts(scene, radiosity, display)
+    results = workers.map("Fitting lights", _paper_chunk, subjects(scene, radiosity, gathered, display), lights)
+    for item, result in zip(gathered.objects, results, strict=True):
+        part, nodes = parts[item.index]
+        fit = select_vertices(fit_from_arrays("paper", result), np.searchsorted(item.nodes, nodes))
+        parts[item.index] = replace(part, fits={"paper": fit}), nodes
+    return assemble(scene, [part for part, _ in parts.values()], display)
+
+
+def _thinned(subject: Subject) -> Subject:
+    """Vertices drawn by importance, with no mesh between them."""
+    vertices, counts = np.unique(subject.samples.pick(np.random.default_rng(1), _STUDY_VERTICES), return_counts=True)
+    samples = replace(subject.samples.select(vertices), importance=counts.astype(float))
+    return replace(subject, samples=samples, faces=subject.faces[:0])
+
+
+def _fit_unsplit(subject: Subject, count: int) -> list[Piece]:
+    settings = Settings(count, 0.0, subject.exposure, _EFFORT)
+    return fit_extended(subject.samples, subject.faces, settings, np.random.default_rng(0))
+
+
+def _curve_chunk(item: tuple[str, int], subject: Subject) -> Arrays:
+    kind, count = item
+    if kind == "extended":
+        return {"extended": np.array(extended_error(subject, _fit_unsplit(subject, count)))}
+    fits = fit_fixed_function(subject, count, _EFFORT, 0)
+    return {name: np.array(phong_error(subject, fits[name])) for name in ("paper", "refined")}
+
+
+def error_curves(subject: Subject, workers: Workers) -> dict[str, list[tuple[int, float, float]]]:
+    """By fit: (lights, bytes for each vertex, held-out RMS error in 8-bit levels), on a sample of the vertices."""
+    items = [("extended", count) for count in (32, 16, 8, 4, 2)] + [("fixed", count) for count in (16, 8, 4, 2, 1)]
+    curves: dict[str, list[tuple[int, float, float]]] = {"paper": [], "refined": [], "extended": []}
+    for (_, count), errors in zip(items, workers.map("Varying the lights", _curve_chunk, items, _thinned(subject)), strict=True):
+        for name, error in errors.items():
+            curves[name].insert(0, (count, extended_bytes([count], [1]) if name == "extended" else 7.0, float(error)))
+    return curves
+
+
+@dataclass(frozen=True)
+class PolarPattern:
+    """Displayed grey values at one vertex, along an arc of directions through its normal and its highlight."""
+
+    angles: Array  # (N,) radians from the normal, ascending
+    original: Array  # (N,)
+    emitted: float  # the diffuse basis function, times its coefficient
+    lobes: Array  # (L, N) each of the paper's lights, times the specular coefficient
+    paper: Array  # (N,)
+    extended: Array  # (N,)
+
+
+def polar_patterns(subject: Subject, count: int = 3, lights: int = 8) -> list[PolarPattern]:
+    """At up to `count` vertices, spread over those whose light varies most with direction."""
+    subject = _thinned(subject)
+    samples = subject.samples
+    vertices, grid = np.arange(len(samples.rows)), round(len(samples.solid_angles) ** 0.5)
+    fit, pieces = fit_from_arrays("paper", _paper_chunk(subject, lights)), _fit_unsplit(subject, 32)
+    arcs = [np.arange(grid) * (grid + 1), (np.arange(grid) + 1) * (grid - 1)]  # the grid's diagonals meet at the normal
+    batches = [samples.batch(vertices, arc) for arc in arcs]
+    contrast = np.array([samples.displayed(batch.radiance).mean(axis=1)[:, 1:-1].std(axis=1) for batch in batches])
+    patterns = []
+    for vertex in np.argsort(-contrast.max(axis=0))[:: max(1, len(vertices) // (8 * count))][:count]:
+        one = vertices[vertex : vertex + 1]
+        batch = samples.batch(one, arcs[contrast[:, vertex].argmax()])
+        strengths = (fit.colors * unpack_weights(fit.weights[vertex])).mean(axis=1, keepdims=True)
+        base = unpack_rgbe(fit.base[one]) * (1 if subject.texel is None else subject.texel)
+        patterns.append(
+            PolarPattern(
+                np.arccos(batch.views[0, 2].clip(0, 1)) * np.sign(np.arange(grid) - grid / 2 + 0.5),
+                samples.displayed(batch.radiance)[0].mean(axis=0),
+                float(base.mean()),
+                strengths * phong.lobes(batch, samples.to_places(fit.positions), fit.shininess)[0],
+                phong.predict(samples, fit, one, batch, subject.texel)[0].mean(axis=0),
+                samples.displayed(extended_radiance(subject, pieces, one, batch))[0].mean(axis=0),
+            )
+        )
+    return patterns

@@ -1,0 +1,105 @@
+"""From noisy averages over each node's hat function to node values (after Kavan et al. 2011).
+
+Minimises  sum_v (hat average of x at v - data_v)^2 / noise_v^2  +  sum_edges (bend / allowed bend)^2
++ (step / allowed step)^2.  Nothing links nodes across a cut, so nothing is smoothed across one.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from pipeline._jit import kernel
+from pipeline._vector import Array
+from pipeline.mesh.topology import Mesh, areas, edge_names, next_corner, twins
+
+# In 8-bit levels: the second difference and the step expected along an edge of the natural length,
+# and what a turn of the normal by one radian adds.
+_BEND, _STEP, _TURN = 1.0, 14.0, 60.0
+_TOLERANCE, _MAX_ITERATIONS = 2e-4, 150
+
+
+def hat_areas(mesh: Mesh) -> Array:
+    return np.bincount(mesh.faces.ravel(), np.repeat(areas(mesh.corners) / 3, 3), len(mesh.node_point)) + 1e-300
+
+
+def _rows(columns: Array, values: Array, count: int) -> sparse.csr_array:
+    starts = np.arange(len(columns) + 1) * columns.shape[1]
+    return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(len(columns), count))
+
+
+def hat_averages(mesh: Mesh) -> sparse.csr_array:
+    """The mass matrix, with rows that add up to 1."""
+    count = len(mesh.node_point)
+    rows, columns = np.repeat(mesh.faces, 3, axis=1).ravel(), np.tile(mesh.faces, 3).ravel()
+    values = ((areas(mesh.corners)[:, None] + 1e-300) * ((1 + np.eye(3)) / 12).ravel()).ravel()
+    return sparse.csr_array((values / np.bincount(rows, values, count)[rows], (rows, columns)), shape=(count, count))
+
+
+def roughness_penalty(mesh: Mesh, normals: Array, natural_length: Array) -> sparse.csr_array:
+    """`natural_length` is, for each node, the edge length over which light is expected to bend by about a level."""
+    count, positions = len(mesh.node_point), mesh.node_positions
+    start, end = mesh.faces.ravel(), next_corner(mesh.faces).ravel()
+    apex = next_corner(next_corner(mesh.faces)).ravel()
+
+    def norm(vectors: Array) -> Array:
+        return np.sqrt(np.einsum("ni,ni->n", vectors, vectors)) + 1e-30
+
+    once = edge_names(mesh.faces) == np.arange(len(start))
+    a, b = start[once], end[once]
+    reach = norm(positions[a] - positions[b]) / natural_length[a]
+    allowed = _STEP * reach + _TURN * norm(normals[a] - normals[b]) + 0.1
+    steps = _rows(np.column_stack([a, b]), np.outer(1 / allowed, [1, -1]), count)
+
+    twin = twins(mesh.faces)
+    shared = np.flatnonzero(twin > np.arange(len(twin)))
+    a, b, c, d = start[shared], end[shared], apex[shared], apex[twin[shared]]
+    edge = positions[b] - positions[a]
+    (along_c, height_c), (along_d, height_d) = (
+        (along, norm(offset - along[:, None] * edge))
+        for offset in (positions[c] - positions[a], positions[d] - positions[a])
+        for along in [np.einsum("ni,ni->n", offset, edge) / norm(edge) ** 2]
+    )
+    # The jump in slope across the edge, scaled to the size of a plain second difference.
+    on_b = -along_c * height_d - along_d * height_c
+    jump = np.column_stack([-on_b - height_c - height_d, on_b, height_d, height_c])
+    reach = np.maximum(norm(edge), norm(positions[c] - positions[d])) / natural_length[a]
+    turn = np.maximum(norm(normals[a] - normals[b]), norm(normals[c] - normals[d]))
+    allowed = _BEND * np.clip(reach, 0.25, 2) ** 2 + _TURN * turn**2
+    bends = _rows(np.column_stack([a, b, c, d]), jump * (2 / (norm(jump) * allowed))[:, None], count)
+    penalties = sparse.vstack([steps, bends], format="csr")
+    return (penalties.T @ penalties).tocsr()
+
+
+@kernel
+def _multiply(starts: Array, columns: Array, values: Array, x: Array, out: Array) -> None:
+    for row in range(len(out)):
+        red = green = blue = 0.0
+        for i in range(starts[row], starts[row + 1]):
+            value, column = values[i], np.uint32(columns[i])
+            red, green, blue = red + value * x[column, 0], green + value * x[column, 1], blue + value * x[column, 2]
+        out[row, 0], out[row, 1], out[row, 2] = red, green, blue
+
+
+def smooth(averages: sparse.csr_array, penalty: sparse.csr_array, data: Array, noise: Array) -> Array:
+    """(N, 3) non-negative values, for (N, 3) `data` whose (N,) `noise` is in 8-bit levels."""
+    weighted = averages.T @ sparse.diags_array(1 / noise**2)
+    system = (weighted @ averages + penalty).tocsr()
+    matrix = system.indptr.astype(np.int64), system.indices.astype(np.int32), system.data
+    inverse_diagonal = 1 / system.diagonal()[:, None]
+    # Conjugate gradients, on the three channels as one vector.
+    x, product = np.ascontiguousarray(data, np.float64).copy(), np.empty(data.shape)
+    _multiply(*matrix, x, product)
+    residual = weighted @ data - product
+    step = residual * inverse_diagonal
+    size, small = np.vdot(residual, step), _TOLERANCE**2 * np.vdot(x, x / noise[:, None] ** 2)
+    for _ in range(_MAX_ITERATIONS):
+        if size <= small:
+            break
+        _multiply(*matrix, step, product)
+        length = size / np.vdot(step, product)
+        x += length * step
+        residual -= length * product
+        np.multiply(residual, inverse_diagonal, out=product)
+        size, before = np.vdot(residual, product), size
+        step *= size / before
+        step += product
+    return np.maximum(x, 0)

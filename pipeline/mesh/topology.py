@@ -1,0 +1,167 @@
+"""The mesh that the editing steps share, and who is next to whom in it.
+
+Half-edge 3f + k of face f runs from its corner k to its corner k + 1.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline._jit import kernel
+from pipeline._vector import Array
+
+# Flags of a half-edge.
+CUT_FRONT = 1  # another surface stands here, so light on the front is not smoothed across
+CUT_BACK = 2
+SETTLED = 4  # found short enough; an edit that changes the edge clears this
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Faces join nodes, which carry values. Several nodes share a point where the values jump there."""
+
+    points: Array  # (P, 3) float64
+    node_point: Array  # (N,)
+    faces: Array  # (F, 3) nodes
+    facet: Array  # (F,) a label; faces with the same one lie in a plane and may be retriangulated together
+    flags: Array  # (F, 3) uint8
+
+    @property
+    def face_points(self) -> Array:
+        return self.node_point[self.faces]
+
+    @property
+    def corners(self) -> Array:
+        """(F, 3, 3) positions."""
+        return self.points[self.face_points]
+
+    @property
+    def node_positions(self) -> Array:
+        return self.points[self.node_point]
+
+    def select(self, faces: Array) -> "Mesh":
+        return replace(self, faces=self.faces[faces], facet=self.facet[faces], flags=self.flags[faces])
+
+
+def welded_mesh(points: Array, faces: Array, facet: Array, flags: Array) -> Mesh:
+    """One node for each point in use; faces that have lost an edge are dropped."""
+    whole = (faces != next_corner(faces)).all(axis=1)
+    used, faces = compact(faces[whole], len(points))
+    return Mesh(points[used], np.arange(len(used)), faces, facet[whole], flags[whole])
+
+
+def next_corner(values: Array) -> Array:
+    """(F, 3, ...) values at the far end of each half-edge."""
+    return values[:, [1, 2, 0]]
+
+
+def edge_lengths(corners: Array) -> Array:
+    edges = next_corner(corners) - corners
+    return np.sqrt(np.einsum("fki,fki->fk", edges, edges))
+
+
+def area_normals(corners: Array) -> Array:
+    """(F, 3): as long as the face's area."""
+    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+
+
+def areas(corners: Array) -> Array:
+    return np.linalg.norm(area_normals(corners), axis=1)
+
+
+def compact(indices: Array, count: int) -> tuple[Array, Array]:
+    """Those of `range(count)` that occur, and `indices` renumbered into them."""
+    present = np.zeros(count, bool)
+    present[indices] = True
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[indices]
+
+
+def add_at(indices: Array, values: Array, count: int) -> Array:
+    """(count, C) sums of the (N, C) rows that share an index."""
+    return np.column_stack([np.bincount(indices, column, count) for column in values.T])
+
+
+def runs(counts: Array) -> tuple[Array, Array]:
+    """For runs of these lengths laid end to end: each item's run, and its place in it."""
+    run = np.repeat(np.arange(len(counts)), counts)
+    return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
+
+
+@kernel
+def _number_pairs(a: Array, b: Array, head: Array, link: Array, first: Array) -> None:
+    for i in range(len(a)):
+        low, high = min(a[i], b[i]), max(a[i], b[i])
+        other = head[low]
+        while other >= 0 and max(a[other], b[other]) != high:
+            other = link[other]
+        if other < 0:
+            other, link[i], head[low] = i, head[low], i
+        first[i] = other
+
+
+def edge_names(faces: Array) -> Array:
+    """(3F,): for each half-edge, the first half-edge between the same two vertices."""
+    starts, ends = faces.astype(np.int64).ravel(), next_corner(faces).astype(np.int64).ravel()
+    first = np.empty(len(starts), np.int64)
+    _number_pairs(starts, ends, np.full(starts.max(initial=0) + 1, -1), np.empty_like(first), first)
+    return first
+
+
+def twins(faces: Array) -> Array:
+    """(3F,): the half-edge that runs the other way, where there are just the two, else -1."""
+    first = edge_names(faces)
+    index, starts = np.arange(len(first)), faces.ravel()
+    second = index[(first != index) & (np.bincount(first)[first] == 2) & (starts != starts[first])]
+    twin = np.full(len(first), -1)
+    twin[second], twin[first[second]] = first[second], second
+    return twin
+
+
+def inner_twins(mesh: Mesh) -> Array:
+    """`twins`, but only inside a facet and away from cuts: the edges that editing may remove."""
+    twin, facet = twins(mesh.faces), np.repeat(mesh.facet, 3)
+    cut = mesh.flags.ravel() & (CUT_FRONT | CUT_BACK) > 0
+    return np.where((twin >= 0) & (facet == facet[twin]) & ~cut & ~cut[twin], twin, -1)
+
+
+@kernel
+def _join(a: Array, b: Array, parent: Array) -> None:
+    for i in range(len(a)):
+        x, y = a[i], b[i]
+        while parent[x] != x:
+            parent[x] = parent[parent[x]]
+            x = parent[x]
+        while parent[y] != y:
+            parent[y] = parent[parent[y]]
+            y = parent[y]
+        parent[max(x, y)] = min(x, y)
+    for i in range(len(parent)):
+        parent[i] = parent[parent[i]]
+
+
+def components(count: int, a: Array, b: Array) -> Array:
+    """For each of `count` items, the lowest item that the links a-b connect it to."""
+    parent = np.arange(count)
+    _join(a.astype(np.int64), b.astype(np.int64), parent)
+    return parent
+
+
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """The first of each distinct integer row, and which of those each row is."""
+    digest = np.zeros(len(rows), np.uint64)
+    for column in rows.astype(np.int64).view(np.uint64).T:
+        digest = (digest ^ column) * np.uint64(0x9E3779B97F4A7C15)
+        digest ^= digest >> np.uint64(29)
+    _, first, inverse = np.unique(digest, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[inverse]
+
+
+def weld(points: Array, tolerance: float) -> Array:
+    """For each point, the first one near it. Points closer than `tolerance` are merged, some to 4 times as far."""
+    kept, result = np.arange(len(points)), np.arange(len(points))
+    # Two near points share a cell in at least one of four grids shifted along the diagonal.
+    for shift in (0.1, 0.35, 0.6, 0.85):
+        first, inverse = distinct_rows(np.floor(points[kept] / (4 * tolerance) + shift))
+        kept, result = kept[first], inverse[result]
+    return kept[result]

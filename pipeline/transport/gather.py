@@ -1,0 +1,124 @@
+"""The gather: each glossy vertex's glossy radiance, in a discrete set of directions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline._vector import Array, Vec3
+from pipeline._work import Arrays, Workers, spans
+from pipeline.scene.types import Scene
+from pipeline.shading.models import MIN_ALPHA
+from pipeline.shading.surface import mean_surfaces
+from pipeline.transport.directions import grid_directions, spiral_directions, vertex_frames
+from pipeline.transport.gather_rays import ORIGINS, Lobe, Sites, trace_sites, transfer
+from pipeline.transport.meshing import BakeMesh
+from pipeline.transport.patches import Radiant, node_patches
+from pipeline.transport.quality import PRESETS
+from pipeline.transport.radiosity import Radiosity
+from pipeline.transport.traceable import Traceable
+from pipeline.transport.world import ray_offsets
+
+_RAYS_PER_CHUNK = 1 << 19
+_LARGEST_HALF = 6e4
+
+
+@dataclass(frozen=True)
+class GlossyObject:
+    """Textures are averaged here. The fits recover the light that arrives, which a shader can then apply per pixel."""
+
+    index: int  # in the scene
+    nodes: Array  # (S,) ascending, of the radiosity mesh
+    grid: int  # see `grid_directions`
+    start: int  # in `Gathered.radiance`
+    model: int
+    alpha: float
+    f0: Vec3
+    f90: float
+
+    @property
+    def size(self) -> int:
+        return len(self.nodes) * 3 * self.grid**2
+
+
+@dataclass(frozen=True)
+class Gathered:
+    objects: tuple[GlossyObject, ...]
+    radiance: Array  # flat float16, in units of `unit`
+    unit: float  # cd/m2
+
+    def of(self, item: GlossyObject) -> Array:
+        """(S, 3, K)."""
+        return self.radiance[item.start : item.start + item.size].reshape(len(item.nodes), 3, -1)
+
+
+def faces_by_object(scene: Scene, radiosity: Radiosity) -> list[Array]:
+    """For each of the scene's objects, its faces in the radiosity mesh."""
+    owner = scene.geometry.triangle_object[radiosity.mesh.facet // 2]
+    return np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner, minlength=len(scene.objects)))[:-1])
+
+
+def _plan(scene: Scene, radiosity: Radiosity, detail: float) -> list[GlossyObject]:
+    surfaces, objects, start = mean_surfaces(scene.materials, scene.images), [], 0
+    for index, faces in enumerate(faces_by_object(scene, radiosity)):
+        material, surface = scene.materials[scene.objects[index].material], surfaces[scene.objects[index].material]
+        if not material.glossy or not len(faces):
+            continue
+        # Where a texture varies the roughness, the lights must be sharp enough for its smoother parts.
+        alpha = max(surface.alpha * (0.6 if material.metallic_roughness_texture else 1), MIN_ALPHA)
+        red, green, blue = np.maximum(surface.f0, 0.05 * max(surface.f0) if material.base_color_texture else 0).tolist()
+        nodes = np.unique(radiosity.mesh.faces[faces])
+        grid = 2 * round(np.clip(1 / alpha, 4.4, 12) * (detail if radiosity.seen[nodes].any() else 0.5) ** 0.5)
+        objects.append(GlossyObject(index, nodes, max(grid, 6), start, int(surface.model), alpha, (red, green, blue), surface.f90))
+        start += objects[-1].size
+    return objects
+
+
+def gather_bytes(scene: Scene, radiosity: Radiosity, *, quality: str = "normal", detail: float = 1.0) -> int:
+    return 2 * sum(item.size for item in _plan(scene, radiosity, detail * PRESETS[quality].detail))
+
+
+def _gather_chunk(
+    item: tuple[Array, Array, Lobe, int, int], target: Traceable, radiant: Radiant, sites: Sites, settings: tuple[int, float, int]
+) -> Arrays:
+    (nodes, normals, lobe, grid, ray_count), (light_samples, unit, seed) = item, settings
+    views = np.ascontiguousarray(grid_directions(grid)[0].T, np.float32)
+    incoming, outgoing = np.zeros((3, len(nodes), ray_count), np.float32), np.zeros((len(nodes), 4, grid**2), np.float32)
+    scene = target.world, target.emitters, radiant, sites
+    plan = nodes, vertex_frames(normals, nodes), lobe, spiral_directions(ray_count), views, light_samples, seed
+    trace_sites(*scene, *plan, np.empty((ORIGINS, 2, 3)), incoming, outgoing)
+    radiance = outgoing[:, :3] + (incoming @ transfer(lobe, ray_count, grid)).transpose(1, 0, 2)
+    return {"radiance": np.clip(radiance / unit, 0, _LARGEST_HALF).astype(np.float16)}
+
+
+def gather_gloss(
+    scene: Scene,
+    mesh: BakeMesh,
+    radiosity: Radiosity,
+    workers: Workers,
+    allocate: Callable[[tuple[int, ...], type], Array] = np.empty,
+    *,
+    quality: str = "normal",
+    detail: float = 1.0,
+    seed: int = 0,
+) -> Gathered:
+    """`allocate(shape, dtype)` gives the array for the result, which may be larger than memory."""
+    objects, unit = _plan(scene, radiosity, detail * PRESETS[quality].detail), 1 / radiosity.exposure
+    if not objects:
+        return Gathered((), np.zeros(0, np.float16), unit)
+    effort = detail * np.sqrt(PRESETS[quality].effort)
+    solved = radiosity.mesh
+    sites = Sites(solved.node_positions, np.array(solved.faces), 2 * ray_offsets(solved.corners), node_patches(solved))
+    radiant = Radiant(mesh.corner_nodes, np.array(radiosity.coarse_irradiance))
+    items = []
+    for item in objects:
+        ray_count = int(np.clip(12 / item.alpha**2, 384, 1536) * effort) + 16
+        for a, b in spans(len(item.nodes), max(1, _RAYS_PER_CHUNK // ray_count)):
+            nodes, lobe = np.array(item.nodes[a:b]), Lobe(item.model, item.alpha, item.f0, item.f90)
+            items.append((nodes, radiosity.normals[nodes], lobe, item.grid, ray_count))
+    radiance, at = allocate((sum(item.size for item in objects),), np.float16), 0
+    settings = (int(128 * effort) + 1, unit, seed)
+    for result in workers.map("Gathering gloss", _gather_chunk, items, mesh.traceable(scene), radiant, sites, settings):
+        radiance[at : at + result["radiance"].size] = result["radiance"].ravel()
+        at += result["radiance"].size
+    return Gathered(tuple(objects), radiance, unit)

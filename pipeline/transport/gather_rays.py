@@ -1,0 +1,250 @@
+"""The light that arrives at glossy vertices, and the matrix that reflects it.
+
+One set of rays serves all of a vertex's outgoing directions. Emitters are also sampled directly, and the
+two strategies are combined by multiple importance sampling.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline._jit import device, inline, kernel
+from pipeline._vector import (
+    ONE,
+    ZERO,
+    Array,
+    Vec3,
+    add,
+    add_scaled,
+    blend,
+    cross,
+    dot,
+    largest,
+    load,
+    mix,
+    mul,
+    normalize,
+    scale,
+    store,
+    sub,
+    to_world,
+)
+from pipeline.shading.models import MIN_ALPHA, ggx_lobe, lobe_fresnel, schlick
+from pipeline.shading.surface import GGX, sky_at
+from pipeline.transport.brdf import (
+    gloss_color,
+    has_fresnel,
+    lobe_direction,
+    lobe_pdf,
+    lobe_value,
+    sample_gloss,
+    transmittance,
+)
+from pipeline.transport.directions import grid_directions, spiral_directions
+from pipeline.transport.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
+from pipeline.transport.patches import Patches, Radiant, matte_radiance, patch_point
+from pipeline.transport.rays import intersect
+from pipeline.transport.sampling import mis_weight, mix_bits, uniform
+from pipeline.transport.world import Hit, World, find_hit, leave, to_local, view_of, visibility
+
+ORIGINS = 8  # points of a vertex's patch that its rays start from
+_PATCH_SHARE = 0.6  # they keep to its middle, since the whole would blur what interpolation blurs again
+_SECOND_ALPHA = 0.25  # highlights seen in a reflection are widened to this, or they would be fireflies
+_MAX_STEPS = 16
+
+
+class Sites(NamedTuple):
+    """The solved mesh, whose nodes are gathered at."""
+
+    positions: Array  # (N, 3)
+    faces: Array
+    offsets: Array  # (F,) for rays that leave each face
+    patches: Patches
+
+
+class Lobe(NamedTuple):
+    model: int
+    alpha: float
+    f0: Vec3
+    f90: float
+
+
+@device
+def _origins(world: World, sites: Sites, node: int, key: int, out: Array) -> int:
+    """Fills (ORIGINS, 2, 3) with points and their faces' normals, less those inside something. Gives their number."""
+    count = 0
+    for attempt in range(2 * ORIGINS):
+        a, b = uniform(attempt, np.int64(0), key), uniform(attempt, np.int64(1), key)
+        c, d = uniform(attempt, np.int64(2), key), uniform(attempt, np.int64(3), key)
+        corner, _, u, v = patch_point(sites.patches, node, a, b, c, d)
+        face, k = corner // 3, corner % 3
+        here = load(sites.positions[node])
+        second, third = load(sites.positions[sites.faces[face, (k + 1) % 3]]), load(sites.positions[sites.faces[face, (k + 2) % 3]])
+        outward = normalize(cross(sub(second, here), sub(third, here)))
+        origin = add_scaled(mix(here, blend(here, second, third, u, v), _PATCH_SHARE), outward, sites.offsets[face])
+        store(out[count, 0], origin)
+        store(out[count, 1], outward)
+        index, _, _, _ = intersect(world.handle, origin, outward, 0.0, np.inf)
+        inside = index >= 0 and dot(outward, load(world.faces[index].normal)) > 0.0
+        if not inside or world.table.materials[world.faces[index].material].two_sided or attempt - count >= ORIGINS:
+            count += 1
+        if count == ORIGINS:
+            break
+    return count
+
+
+@inline
+def _above(direction: Vec3, outward: Vec3) -> Vec3:
+    """A bent normal sees a little under the true surface; such a ray skims it instead."""
+    height = dot(direction, outward)
+    return direction if height > 0.005 else normalize(add_scaled(direction, outward, 0.005 - height))
+
+
+@device
+def _second_highlights(world: World, emitters: Emitters, hit: Hit, view: Vec3, u: float, v: float) -> Vec3:
+    surface, total, origin = hit.surface, ZERO, leave(hit, hit.outward)
+    for group in range(group_count(emitters)):
+        arrival = sample_group(world, emitters, group, origin, hit.normal, u, v)
+        light = to_local(hit, arrival.direction)
+        value = scale(arrival.light, lobe_value(surface.model, max(surface.alpha, _SECOND_ALPHA), view, light))
+        if largest(value) > 0.0:
+            value = mul(value, gloss_color(surface, lobe_fresnel(dot(view, light))))
+            total = add(total, mul(value, visibility(world, origin, arrival.direction, arrival.distance)))
+    return total
+
+
+@device
+def _incoming(
+    world: World, emitters: Emitters, radiant: Radiant, start: Vec3, normal: Vec3, direction: Vec3, odds: float, ray: int, key: int
+) -> Vec3:
+    """Radiance from `direction`. `odds` is the rays' density over the number of light samples."""
+    total, throughput, origin = ZERO, ONE, start
+    bounced, sees_emitters = False, True
+    for step in range(_MAX_STEPS):
+        index, _, u, v = intersect(world.handle, origin, direction, 0.0, np.inf)
+        if index < 0:
+            share = float(sees_emitters) if bounced else mis_weight(odds, sky_pdf(emitters.bright_sky, direction))
+            sky = add_scaled(sky_at(emitters.soft_sky, direction), sky_at(emitters.bright_sky.radiance, direction), share)
+            return add(total, mul(throughput, sky))
+        hit = find_hit(world, index, u, v, direction)
+        surface, passing = hit.surface, transmittance(hit.surface, dot(direction, hit.normal))
+        chance, view = 0.0, direction
+        if hit.active:
+            leaving = matte_radiance(radiant, hit, index, u, v)
+            if world.faces[index].emitter >= 0 and sees_emitters:
+                share = 1.0 if bounced else mis_weight(odds, tree_pdf(world, emitters, index, start, normal, hit.position))
+                leaving = add_scaled(leaving, surface.emission, share * surface.opacity)
+            total = add(total, mul(throughput, leaving))
+            if surface.f90 > 0.0:
+                view = view_of(hit, direction)
+                reflected = largest(mul(throughput, gloss_color(surface, schlick(view[2])))) * surface.opacity
+                chance = min(3.0 * reflected, 1.0 - 0.7 * largest(passing))
+        if uniform(ray, 5 * step, key) < chance:
+            throughput = scale(throughput, surface.opacity / chance)
+            mirror = surface.alpha < MIN_ALPHA
+            if not mirror:
+                u, v = uniform(ray, 5 * step + 1, key), uniform(ray, 5 * step + 2, key)
+                total = add(total, mul(throughput, _second_highlights(world, emitters, hit, view, u, v)))
+            light, color = sample_gloss(surface, view, uniform(ray, 5 * step + 3, key), uniform(ray, 5 * step + 4, key))
+            direction, throughput = _above(to_world(light, hit.normal), hit.outward), mul(throughput, color)
+            bounced, sees_emitters = True, sees_emitters and mirror
+        else:
+            throughput = scale(mul(throughput, passing), 1.0 / (1.0 - chance + 1e-30))
+        if largest(throughput) <= 0.0:
+            break
+        origin = leave(hit, direction)
+    return total
+
+
+@device
+def _reflect(lobe: Lobe, views: Array, light: Vec3, power: Vec3, out: Array) -> None:
+    """Adds one light sample to (3, K) outgoing radiance, for (3, K) directions."""
+    x, y, z = np.float32(light[0]), np.float32(light[1]), np.float32(light[2])
+    head_on, grazing = mul(power, lobe.f0), sub(scale(power, lobe.f90), mul(power, lobe.f0))
+    grazing = scale(grazing, 1.0 if has_fresnel(lobe.model) else 0.0)
+    r0, g0, b0 = np.float32(head_on[0]), np.float32(head_on[1]), np.float32(head_on[2])
+    r1, g1, b1 = np.float32(grazing[0]), np.float32(grazing[1]), np.float32(grazing[2])
+    alpha2, values = np.float32(lobe.alpha * lobe.alpha), out[3]
+    if lobe.model == GGX:
+        for k in range(views.shape[1]):
+            values[k] = ggx_lobe(views[2, k], z, views[0, k] * x + views[1, k] * y + views[2, k] * z, alpha2)
+    else:
+        for k in range(views.shape[1]):
+            values[k] = lobe_value(lobe.model, lobe.alpha, load(views[:, k]), light)
+    for k in range(views.shape[1]):
+        fresnel = lobe_fresnel(views[0, k] * x + views[1, k] * y + views[2, k] * z)
+        out[0, k] += values[k] * (r0 + r1 * fresnel)
+        out[1, k] += values[k] * (g0 + g1 * fresnel)
+        out[2, k] += values[k] * (b0 + b1 * fresnel)
+
+
+@kernel
+def trace_sites(
+    world: World,
+    emitters: Emitters,
+    radiant: Radiant,
+    sites: Sites,
+    nodes: Array,
+    frames: Array,
+    lobe: Lobe,
+    rays: Array,
+    views: Array,
+    light_samples: int,
+    seed: int,
+    origins: Array,
+    incoming: Array,
+    outgoing: Array,
+) -> None:
+    """Fills (3, n, M) `incoming` radiance along (M, 3) `rays`, and (n, 4, K) `outgoing` radiance from the light
+    samples alone, whose fourth row is scratch. `origins` is scratch too.
+    """
+    odds = len(rays) / (2.0 * math.pi * light_samples)
+    for i, node in enumerate(nodes):
+        key = mix_bits(seed, node)
+        right, up, normal = load(frames[i, 0]), load(frames[i, 1]), load(frames[i, 2])
+        count = _origins(world, sites, node, key, origins)
+        for ray in range(len(rays)):
+            start = origins[ray % count]
+            direction = add_scaled(add_scaled(scale(right, rays[ray, 0]), up, rays[ray, 1]), normal, rays[ray, 2])
+            direction = _above(direction, load(start[1]))
+            store(incoming[:, i, ray], _incoming(world, emitters, radiant, load(start[0]), normal, direction, odds, ray, key))
+        for group in range(group_count(emitters)):
+            samples = light_samples if group < 2 else count
+            for sample in range(samples):
+                start = origins[mix_bits(sample, key) % count if group < 2 else sample]
+                u, v = uniform(sample, np.int64(0), key), uniform(sample, np.int64(1), key)
+                arrival = sample_group(world, emitters, group, load(start[0]), normal, u, v)
+                light = (dot(arrival.direction, right), dot(arrival.direction, up), dot(arrival.direction, normal))
+                if light[2] > 0.0 and largest(arrival.light) > 0.0:
+                    power = scale(arrival.light, mis_weight(arrival.density, odds) / samples)
+                    skimming = _above(arrival.direction, load(start[1]))
+                    power = mul(power, visibility(world, load(start[0]), skimming, arrival.distance))
+                    if largest(power) > 0.0:
+                        _reflect(lobe, views, light, power, outgoing[i])
+
+
+@kernel
+def _fill_transfer(model: int, alpha: float, rays: Array, views: Array, out: Array) -> None:
+    for k in range(len(views)):
+        view, total, albedo = load(views[k]), 1e-30, 0.0
+        for m in range(len(rays)):
+            value = lobe_value(model, alpha, view, load(rays[m]))
+            out[0, k, m], out[1, k, m] = value, value * lobe_fresnel(dot(view, load(rays[m]))) * has_fresnel(model)
+            total += value
+        for m in range(256):
+            light = lobe_direction(model, alpha, view, (m + 0.5) / 256, uniform(m, np.int64(0), k))
+            albedo += lobe_value(model, alpha, view, light) / (256 * lobe_pdf(model, alpha, view, light) + 1e-300)
+        for m in range(len(rays)):
+            out[0, k, m] *= albedo / total
+            out[1, k, m] *= albedo / total
+
+
+@functools.lru_cache(maxsize=4)
+def transfer(lobe: Lobe, ray_count: int, grid: int) -> Array:
+    """(3, M, K): from incoming to outgoing radiance. It reflects even light exactly, however thin the lobe."""
+    parts = np.empty((2, grid * grid, ray_count), np.float32)
+    _fill_transfer(lobe.model, lobe.alpha, spiral_directions(ray_count), grid_directions(grid)[0], parts)
+    f0 = np.array(lobe.f0, np.float32)[:, None, None]
+    return np.ascontiguousarray((f0 * parts[0] + (np.float32(lobe.f90) - f0) * parts[1]).transpose(0, 2, 1))

@@ -1,0 +1,116 @@
+"""Density estimation: from photon deposits to the light that has bounced, at each node of the bake mesh."""
+
+import numpy as np
+
+from pipeline._vector import Array
+from pipeline._work import Workers
+from pipeline.mesh.smoothing import hat_areas, hat_averages, roughness_penalty, smooth
+from pipeline.mesh.topology import distinct_rows
+from pipeline.transport.hemisphere import RAYS_PER_ORIGIN, gather_irradiance
+from pipeline.transport.levels import display_slope
+from pipeline.transport.meshing import BakeMesh
+from pipeline.transport.patches import Radiant, node_patches
+from pipeline.transport.photons import CAUSTIC, DIRECT, SPREAD
+from pipeline.transport.traceable import Traceable
+
+_PILOT_RAYS = 24
+_MEAN_RAYS, _MOST_RAYS = 400, 2048  # for each node, at an effort of 1
+_STRATIFIED = 0.3  # the variance of our stratified rays, over that of independent ones
+_CELLS_ACROSS = 16  # a room
+_NATURAL_LENGTH = 1 / 24  # of the survey's size
+
+
+class Regions:
+    """Nodes that lie near each other and face the same way. Only statistics are pooled over them, never light."""
+
+    def __init__(self, mesh: BakeMesh, normals: Array) -> None:
+        axis = np.abs(normals).argmax(axis=1)
+        facing = 2 * axis + (normals[np.arange(len(axis)), axis] > 0)
+        cell = np.floor((mesh.sides.node_positions - mesh.survey.center) * (_CELLS_ACROSS / mesh.survey.size) + 0.37)
+        self._region = distinct_rows(np.column_stack([cell, facing]))[1]
+
+    def ratio(self, top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
+        """For each node, its region's sum of `top` over that of `bottom`."""
+        top, bottom = np.bincount(self._region, top), np.bincount(self._region, bottom)
+        return np.divide(top, bottom, out=np.full(len(top), otherwise), where=bottom > 0)[self._region]
+
+
+def tamed(flux: Array, area: Array, regions: Regions) -> Array:
+    """Irradiance for rays to read. One photon on a tiny face would be a firefly, so outliers are capped."""
+    power = flux[:, :3].mean(axis=1)
+    few = power**2 < 4 * flux[:, 3]
+    cap = np.where(few, 12 * regions.ratio(power, area * (power > 0)) * area, np.inf)
+    return flux[:, :3] * (np.minimum(1, cap / (power + 1e-300)) / area)[:, None]
+
+
+def _photon_size(flux: Array, regions: Regions) -> Array:
+    """A node's variance over its flux: about half a photon's power."""
+    power = flux[:, :3].mean(axis=1)
+    overall = flux[:, 3].sum() / (power.sum() + 1e-300)
+    return np.maximum(regions.ratio(flux[:, 3], power, np.inf), 0.5 * overall)
+
+
+def estimate_indirect(
+    target: Traceable,
+    mesh: BakeMesh,
+    normals: Array,
+    radiant: Radiant,
+    deposits: Array,
+    regions: Regions,
+    gain: Array,
+    workers: Workers,
+    effort: float,
+    tolerance: float,
+    seed: int,
+) -> Array:
+    """(N, 3) irradiance, less the direct light. `gain` takes a node's irradiance to exposed radiance."""
+    sides, area = mesh.sides, hat_areas(mesh.sides)
+    averages, patches = hat_averages(sides), node_patches(sides)
+    fronts = np.concatenate([np.arange(len(mesh.back)), np.flatnonzero(mesh.back >= 0)])
+    seen = np.zeros(len(area), bool)
+    seen[sides.faces[mesh.survey.seen.ravel()[sides.facet]]] = True
+
+    def gather(label: str, counts: Array, key: int) -> Array:
+        return gather_irradiance(label, target, radiant, patches, fronts, counts, workers, key)
+
+    # The pilot sets the weights. It is not reused, since weights that depend on an estimate bias it.
+    pilot = gather("Measuring noise", np.where(gain > 0, _PILOT_RAYS, 0), 2 * seed)
+    level = pilot[:, :3].mean(axis=1)
+    spread, caustic = deposits[:, SPREAD], deposits[:, CAUSTIC]
+    by_photons, landed = spread[:, :3] / area[:, None], spread[:, :3].mean(axis=1)
+    contrast = regions.ratio(pilot[:, 3] - level**2, level**2) + 0.02
+    # Light that the photons brought and the pilot did not find comes from a source too small for rays.
+    missed = regions.ratio(landed, level * area, np.inf)
+    contrast = np.where(missed > 2, np.minimum(_PILOT_RAYS * missed, 1e6), contrast)
+    level = averages @ (averages @ np.maximum(level, np.where(missed > 2, landed / area, 0))) + 1e-30
+    direct = averages @ tamed(deposits[:, DIRECT], area, regions).mean(axis=1)
+    slope = gain * display_slope(gain * (level + direct))
+
+    size = _photon_size(spread, regions)
+    photon_variance, ray_variance = level * size / area, _STRATIFIED * contrast * level**2
+    target_noise = np.where(seen, 0.4, 2.0) * tolerance
+    wanted = ray_variance * np.maximum((slope / target_noise) ** 2 - 1 / photon_variance, 0)
+    wanted = np.clip(wanted, 32, _MOST_RAYS * np.sqrt(effort)) * ((gain > 0) & (level + landed > 1e-20))
+    wanted *= min(1, _MEAN_RAYS * effort * max(seen.sum(), 10_000) / (wanted.sum() + 1))
+    counts = np.where(wanted > 0, 2 ** np.rint(np.log2(np.maximum(wanted, 2 * RAYS_PER_ORIGIN))), 0).astype(np.int64)
+    by_rays = gather("Gathering bounced light", counts, 2 * seed + 1)[:, :3]
+
+    precision = counts / ray_variance + 1 / photon_variance + 1e-300
+    share = (counts / ray_variance / precision)[:, None]
+    estimate, variance = share * by_rays + (1 - share) * by_photons, 1 / precision
+
+    if caustic.any():
+        # Only photons carry caustics. A face too small to catch many takes its region's proportion instead.
+        power = caustic[:, :3].mean(axis=1)
+        size = np.minimum(_photon_size(caustic, regions), 1e30)
+        total = estimate.mean(axis=1) + 1e-30
+        proportion = np.column_stack([regions.ratio(caustic[:, c], estimate[:, c] * area) for c in range(3)])
+        expected = np.maximum(proportion.mean(axis=1) * total, regions.ratio(power, area)) + 1e-30
+        trust = np.where(proportion.any(axis=1), expected * area / (expected * area + 12 * size), 1)[:, None]
+        estimate += trust * caustic[:, :3] / area[:, None] + (1 - trust) * proportion * estimate
+        variance += trust[:, 0] * np.where(regions.ratio(power, area) > 0, expected * size / area, 0)
+
+    noise = np.clip(slope * np.sqrt(variance), 0.05, 30)
+    reach = np.linalg.norm(sides.node_positions - mesh.survey.center, axis=1) - mesh.survey.radius
+    natural = _NATURAL_LENGTH * mesh.survey.size + 0.25 * np.maximum(reach, 0)
+    return smooth(averages, roughness_penalty(sides, normals, natural), estimate, noise)

@@ -1,0 +1,125 @@
+"""The ground truth: a path tracer on the source scene, with the baker's own materials and lights."""
+
+import numpy as np
+
+from pipeline._jit import device, kernel
+from pipeline._vector import (
+    ONE,
+    ZERO,
+    Array,
+    Vec3,
+    accumulate,
+    add,
+    add_scaled,
+    dot,
+    largest,
+    load,
+    mul,
+    normalize,
+    scale,
+    to_world,
+)
+from pipeline._work import Arrays, Workers, spans
+from pipeline.scene.types import Camera, Scene
+from pipeline.shading.surface import sky_at
+from pipeline.transport.brdf import PASSED, evaluate, pdf, sample, transmittance
+from pipeline.transport.camera import camera_frame
+from pipeline.transport.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
+from pipeline.transport.rays import intersect
+from pipeline.transport.sampling import mis_weight, mix_bits, uniform
+from pipeline.transport.survey import solid_objects
+from pipeline.transport.traceable import Traceable
+from pipeline.transport.world import Hit, World, find_hit, leave, to_local, view_of, visibility
+
+_MAX_STEPS = 256
+_PATHS_PER_CHUNK = 1 << 18
+
+
+@device
+def _direct_light(world: World, emitters: Emitters, hit: Hit, view: Vec3, u: float, v: float) -> Vec3:
+    total, origin = ZERO, leave(hit, hit.outward)
+    for group in range(group_count(emitters)):
+        arrival = sample_group(world, emitters, group, origin, hit.normal, u, v)
+        light = to_local(hit, arrival.direction)
+        value = mul(arrival.light, evaluate(hit.surface, view, light))
+        if largest(value) > 0.0 and dot(arrival.direction, hit.outward) > 0.0:
+            value = mul(value, visibility(world, origin, arrival.direction, arrival.distance))
+            total = add_scaled(total, value, mis_weight(arrival.density, pdf(hit.surface, view, light)))
+    return total
+
+
+@device
+def _radiance(world: World, emitters: Emitters, solid: Array, origin: Vec3, direction: Vec3, path: int, seed: int) -> Vec3:
+    total, throughput = ZERO, ONE
+    last_point, last_normal, density = origin, direction, np.inf  # of the last reflection
+    for step in range(_MAX_STEPS):
+        index, _, u, v = intersect(world.handle, origin, direction, 0.0, np.inf)
+        if index < 0:
+            weight = mis_weight(density, sky_pdf(emitters.bright_sky, direction))
+            sky = add_scaled(sky_at(emitters.soft_sky, direction), sky_at(emitters.bright_sky.radiance, direction), weight)
+            return add(total, mul(throughput, sky))
+        hit = find_hit(world, index, u, v, direction)
+        if not hit.active:
+            material = world.table.materials[world.faces[index].material]
+            # The camera looks through the back of a wall, as every viewer does.
+            culled = density == np.inf and hit.side == 1 and not material.two_sided and not solid[index]
+            if not culled:
+                throughput = mul(throughput, transmittance(hit.surface, dot(direction, hit.normal)))
+            if largest(throughput) <= 0.0:
+                break
+            origin = leave(hit, direction)
+            continue
+        if world.faces[index].emitter >= 0:
+            weight = mis_weight(density, tree_pdf(world, emitters, index, last_point, last_normal, hit.position))
+            total = add_scaled(total, mul(throughput, hit.surface.emission), weight * hit.surface.opacity)
+
+        view, first = view_of(hit, direction), 2 + 5 * step
+        direct = _direct_light(world, emitters, hit, view, uniform(path, first, seed), uniform(path, first + 1, seed))
+        total = add(total, mul(throughput, direct))
+        lobe, light, color = sample(hit.surface, view, uniform(path, first + 2, seed), uniform(path, first + 3, seed))
+        throughput = mul(throughput, color)
+        if lobe != PASSED:
+            direction = to_world(light, hit.normal)
+            if dot(direction, hit.outward) <= 0.0:
+                break
+            last_point, last_normal, density = leave(hit, direction), hit.normal, pdf(hit.surface, view, light)
+        origin = leave(hit, direction)
+        survival = min(1.0, largest(throughput) * (8.0 if step < 2 else 2.0))
+        if uniform(path, first + 4, seed) >= survival:
+            break
+        throughput = scale(throughput, 1.0 / survival)
+    return total
+
+
+@kernel
+def _trace_pixels(
+    world: World, emitters: Emitters, solid: Array, frame: Array, width: int, first: int, samples: int, seed: int, out: Array
+) -> None:
+    for i in range(len(out)):
+        row, column = divmod(first + i, width)
+        key = mix_bits(seed, first + i)
+        for path in range(samples):
+            direction = add_scaled(load(frame[1]), load(frame[2]), column + uniform(path, 0, key))
+            direction = normalize(add_scaled(direction, load(frame[3]), row + uniform(path, 1, key)))
+            radiance = _radiance(world, emitters, solid, load(frame[0]), direction, path, key)
+            accumulate(out[i], scale(radiance, 1.0 / samples))
+
+
+def _trace_chunk(span: tuple[int, int], source: Traceable, solid: Array, view: tuple[Array, int, int, int]) -> Arrays:
+    frame, width, samples, seed = view
+    out = np.zeros((span[1] - span[0], 3))
+    _trace_pixels(source.world, source.emitters, solid, frame, width, span[0], samples, seed, out)
+    return {"radiance": out.astype(np.float32)}
+
+
+def path_trace(
+    scene: Scene, camera: Camera, size: tuple[int, int], workers: Workers, samples: int = 256, seed: int = 0
+) -> Array:
+    """(H, W, 3) radiance, box-filtered."""
+    width, height = size
+    source = Traceable(scene)
+    solid = solid_objects(source)[scene.geometry.triangle_object]
+    chunks = spans(width * height, max(1, _PATHS_PER_CHUNK // samples))
+    view = (camera_frame(camera, size), width, samples, seed)
+    results = workers.map("Path tracing", _trace_chunk, chunks, source, solid, view)
+    return np.concatenate([result["radiance"] for result in results]).reshape(height, width, 3)

@@ -1,0 +1,192 @@
+"""Triangles and materials in the form that kernels trace."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline._jit import device, inline
+from pipeline._vector import (
+    ONE,
+    ZERO,
+    Array,
+    Vec3,
+    add,
+    add_scaled,
+    blend,
+    dot,
+    largest,
+    load,
+    mul,
+    normalize,
+    scale,
+    tangents,
+    unit_rows,
+)
+from pipeline.shading.surface import MaterialTable, Surface, surface_at
+from pipeline.transport.brdf import transmittance
+from pipeline.transport.rays import Tracer, intersect, occluded
+
+MAX_LAYERS = 64  # of glass and cut-outs along one ray
+_OFFSET = 4e-6  # rays start this share of a triangle's largest coordinate above it: about 32 float32 steps
+
+_FACE = np.dtype(
+    [
+        *((name, "f4", 3) for name in ("corner", "edge1", "edge2", "normal")),
+        ("offset", "f4"),
+        ("material", "i4"),
+        ("emitter", "i4"),  # its leaf in the light tree, or -1
+        ("plain", "i4"),  # flat, untextured and uncoloured, so that `World.corners` need not be read
+    ]
+)
+
+
+class World(NamedTuple):
+    handle: int
+    faces: Array
+    corners: Array  # (F, 3, 11) float32: normal, two UV sets, RGBA
+    table: MaterialTable
+    see_through: bool  # some material lets light pass
+
+
+class Hit(NamedTuple):
+    position: Vec3
+    outward: Vec3  # the triangle's normal, on the side that the ray came from
+    normal: Vec3  # the shading normal, likewise
+    offset: float
+    side: int  # 0 for the front
+    active: bool  # this side emits and reflects
+    surface: Surface
+
+
+def ray_offsets(positions: Array) -> Array:
+    """How far above each of the (F, 3, 3) triangles a ray starts."""
+    return _OFFSET * np.abs(positions).reshape(-1, 9).max(axis=1)
+
+
+def face_records(positions: Array, corners: Array, material: Array, table: MaterialTable) -> Array:
+    """From (F, 3, 3) corner positions and (F, 3, 11) corner attributes."""
+    faces = np.zeros(len(positions), _FACE)
+    edge1, edge2 = positions[:, 1] - positions[:, 0], positions[:, 2] - positions[:, 0]
+    normal = unit_rows(np.cross(edge1, edge2))
+    faces["corner"], faces["edge1"], faces["edge2"], faces["normal"] = positions[:, 0], edge1, edge2, normal
+    faces["offset"] = ray_offsets(positions)
+    faces["material"], faces["emitter"] = material, -1
+    m = table.materials
+    textured = np.maximum(np.maximum(m["base_map"], m["gloss_map"]), m["emission_map"]) >= 0
+    flat = (np.einsum("fci,fi->fc", corners[..., :3], faces["normal"]) > 1 - 1e-6).all(axis=1)
+    faces["plain"] = flat & ~textured[material] & (corners[..., 7:] == 1).all(axis=(1, 2))
+    return faces
+
+
+def tracer_for(positions: Array, faces: Array, lifted: Array) -> Tracer:
+    """`lifted` faces are raised by less than the ray offset, to win against others in their plane."""
+    lift = faces["normal"] * (0.5 * faces["offset"] * lifted)[:, None]
+    corners = (positions + lift[:, None]).reshape(-1, 3)
+    return Tracer(corners, np.arange(len(corners)).reshape(-1, 3))
+
+
+def find_lifted(positions: Array, faces: Array, table: MaterialTable) -> tuple[Array, Tracer]:
+    """Lamps, which are often flush with a ceiling, and one of each two single-sided faces that lie back to back."""
+    materials = table.materials[faces["material"]]
+    lifted = materials["emission"].any(axis=1)
+    tracer = tracer_for(positions, faces, lifted)
+    single = np.flatnonzero(~materials["two_sided"] & ~lifted)
+    normal, offset = faces["normal"], faces["offset"]
+    area = np.linalg.norm(np.cross(faces["edge1"], faces["edge2"]), axis=1)
+    before = lifted.sum()
+    for weights, sign in (((0.5, 0.3, 0.2), 1), ((0.2, 0.5, 0.3), -1), ((0.3, 0.2, 0.5), 1), ((0.5, 0.3, 0.2), -1)):
+        away = sign * normal[single]
+        other, distance, _ = tracer.cast(np.array(weights) @ positions[single] + away * offset[single, None], -away)
+        twin = (other >= 0) & (distance < 2 * offset[single]) & (np.einsum("fi,fi->f", normal[other], normal[single]) < -0.999)
+        a, b = single[twin], other[twin]
+        alike = (area[a] < 4 * area[b]) & (area[b] < 4 * area[a])
+        first = np.where(alike, normal[a] @ (0.31, 0.83, 0.46) > 0, area[a] < area[b])
+        lifted[np.where(first, a, b)] = True
+    return lifted, tracer if lifted.sum() == before else tracer_for(positions, faces, lifted)
+
+
+@inline
+def face_point(face: np.void, u: float, v: float) -> Vec3:
+    return add_scaled(add_scaled(load(face["corner"]), load(face["edge1"]), u), load(face["edge2"]), v)
+
+
+@inline
+def _attribute(corners: Array, face: int, column: int, u: float, v: float) -> float:
+    return (1.0 - u - v) * corners[face, 0, column] + u * corners[face, 1, column] + v * corners[face, 2, column]  # type: ignore[no-any-return]
+
+
+@inline
+def shading_normal(corners: Array, face: int, u: float, v: float) -> Vec3:
+    return normalize(blend(load(corners[face, 0]), load(corners[face, 1]), load(corners[face, 2]), u, v))
+
+
+@inline
+def hit_at(world: World, index: int, u: float, v: float, direction: Vec3) -> Hit:
+    """The surface that a ray going along `direction` meets."""
+    face = world.faces[index]
+    outward = load(face.normal)
+    normal, uvs, color = outward, (0.0, 0.0, 0.0, 0.0), (1.0, 1.0, 1.0, 1.0)
+    if not face.plain:
+        c = world.corners
+        normal = shading_normal(c, index, u, v)
+        uvs = (_attribute(c, index, 3, u, v), _attribute(c, index, 4, u, v), _attribute(c, index, 5, u, v), _attribute(c, index, 6, u, v))
+        color = (_attribute(c, index, 7, u, v), _attribute(c, index, 8, u, v), _attribute(c, index, 9, u, v), _attribute(c, index, 10, u, v))
+    side = 1 if dot(direction, outward) > 0.0 else 0
+    if side:
+        outward, normal = scale(outward, -1.0), scale(normal, -1.0)
+    material = world.table.materials[face.material]
+    # Pulled in from the edges, where rounding could put the next ray beyond an adjoining wall.
+    position = face_point(face, u + (1 / 3 - u) * 1e-5, v + (1 / 3 - v) * 1e-5)
+    active = (side == 0 or material.two_sided) and not material.unlit
+    surface = surface_at(world.table, face.material, uvs, color)
+    return Hit(position, outward, normal, np.float64(face.offset), side, active, surface)
+
+
+@device
+def find_hit(world: World, index: int, u: float, v: float, direction: Vec3) -> Hit:
+    """`hit_at` as a call, which compiles once."""
+    return hit_at(world, index, u, v, direction)
+
+
+@inline
+def leave(hit: Hit, direction: Vec3) -> Vec3:
+    """Where a ray along `direction` starts."""
+    return add_scaled(hit.position, hit.outward, hit.offset if dot(direction, hit.outward) > 0.0 else -hit.offset)
+
+
+@inline
+def to_local(hit: Hit, direction: Vec3) -> Vec3:
+    s, t = tangents(hit.normal)
+    return (dot(direction, s), dot(direction, t), dot(direction, hit.normal))
+
+
+@inline
+def view_of(hit: Hit, direction: Vec3) -> Vec3:
+    """Back along the ray, in the shading frame, and kept above a horizon that a bent normal may have raised."""
+    view = to_local(hit, scale(direction, -1.0))
+    return view if view[2] > 1e-3 else normalize(add(view, (0.0, 0.0, 1e-3 - view[2])))
+
+
+@device
+def _filtered(world: World, origin: Vec3, direction: Vec3, far: float) -> Vec3:
+    passed, near = ONE, np.float64(0.0)
+    for _ in range(MAX_LAYERS):
+        index, distance, u, v = intersect(world.handle, origin, direction, near, far)
+        if index < 0:
+            return passed
+        if not world.table.materials[world.faces[index].material].see_through:
+            break
+        hit = find_hit(world, index, u, v, direction)
+        passed = mul(passed, transmittance(hit.surface, dot(direction, hit.normal)))
+        if largest(passed) <= 0.0:
+            break
+        near = distance * (1.0 + 1e-6) + hit.offset
+    return ZERO
+
+
+@inline
+def visibility(world: World, origin: Vec3, direction: Vec3, far: float) -> Vec3:
+    """The share of light that arrives from `far` along `direction`."""
+    if world.see_through:
+        return _filtered(world, origin, direction, far)
+    return ZERO if occluded(world.handle, origin, direction, far) else ONE
