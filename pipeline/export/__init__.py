@@ -1,0 +1,1 @@
+"""A walkthrough as files: glTF, one web page, X3D and VRML."""

@@ -1,0 +1,89 @@
+"""A walkthrough as JSON: the body of the glTF extension in docs/formats.md, which the web page also carries."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pipeline._vector import Array
+from pipeline.scene.types import Material
+from pipeline.shading.walkthrough import Fit, Part, Walkthrough
+
+EXTENSION = "VL_walkthrough"
+VERSION = 1
+
+Json = dict[str, Any]
+# Takes a key and its array, and returns what stands for the array in the JSON, or None to leave it out.
+Store = Callable[[str, Array], Any]
+
+
+def camel_case(name: str) -> str:
+    first, *rest = name.split("_")
+    return first + "".join(word.capitalize() for word in rest)
+
+
+def plain(value: Any) -> Any:
+    """Dataclasses, tuples and numpy values as JSON values. Fields that are None are left out."""
+    if dataclasses.is_dataclass(value):
+        fields = {camel_case(field.name): getattr(value, field.name) for field in dataclasses.fields(value)}
+        return {key: plain(item) for key, item in fields.items() if item is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [plain(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def describe_scene(walkthrough: Walkthrough, store: Store) -> Json:
+    """Everything but the parts and the images."""
+    described = {
+        "version": VERSION,
+        "name": walkthrough.name,
+        "origin": plain(walkthrough.origin),
+        "display": plain(walkthrough.display),
+        "cameras": plain(walkthrough.cameras),
+        "lights": plain(walkthrough.lights),
+        "materials": [_describe_material(material) for material in walkthrough.materials],
+    }
+    if (sky := walkthrough.sky) is not None:
+        radiance = store("radiance", np.asarray(sky, np.float32).reshape(-1, 3))
+        described["sky"] = {"width": sky.shape[1], "height": sky.shape[0], "radiance": radiance}
+    return described
+
+
+def describe_part(part: Part, store: Store) -> Json:
+    arrays = {
+        "positions": np.asarray(part.positions, np.float32),
+        "normals": np.asarray(part.normals, np.float32),
+        "uvs": np.asarray(part.uvs, np.float32) if part.uvs.any() else None,
+        "colors": np.asarray(part.colors, np.float32) if (part.colors != 1).any() else None,
+        "triangles": part.triangles.astype(np.uint16 if len(part.positions) < 0xFFFF else np.uint32),
+        "light": part.light,
+        "meanGloss": part.mean_gloss,
+    }
+    return {
+        "name": part.name,
+        "material": int(part.material),
+        "solid": bool(part.solid),
+        **_store_all(arrays, store),
+        "fits": {name: _describe_fit(fit, store) for name, fit in part.fits.items()},
+    }
+
+
+def _describe_material(material: Material) -> Json:
+    """The material's own fields, and what shading derives from them, so that a viewer need not."""
+    derived = {"f0": material.dielectric_f0, "f90": material.dielectric_f90, "roughness": material.lobe_roughness}
+    return {**plain(material), "lobe": {key: plain(value) for key, value in derived.items()}}
+
+
+def _describe_fit(fit: Fit, store: Store) -> Json:
+    lights = zip(fit.positions.tolist(), fit.colors.tolist(), fit.widths.tolist(), strict=True)
+    return {
+        "lights": [{"position": position, "color": color, "width": width} for position, color, width in lights],
+        "shininess": float(fit.shininess),
+        **_store_all({"base": fit.base, "weights": fit.weights}, store),
+    }
+
+
+def _store_all(arrays: dict[str, Any], store: Store) -> Json:
+    stored = {key: store(key, values) for key, values in arrays.items() if values is not None and values.size}
+    return {key: value for key, value in stored.items() if value is not None}

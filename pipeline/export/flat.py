@@ -1,0 +1,110 @@
+"""The diffuse look as vertex colours times one texture: all that a viewer without our shaders can draw.
+
+The tone curve is applied at the vertices, with each texture at its mean, so it is exact only without textures.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline._vector import Array
+from pipeline.scene.types import Image, Material, Texture
+from pipeline.shading.display import neutral, srgb_decode, srgb_encode
+from pipeline.shading.surface import Surface, mean_surfaces, mean_texel
+from pipeline.shading.walkthrough import MEAN_FRESNEL, Part, Walkthrough, unpack_rgbe
+
+_DARKEST_MEAN = 1e-4
+_LEAST_GAIN = 1.05
+_FAINTEST_GLASS = 0.04
+
+
+@dataclass(frozen=True)
+class FlatPart:
+    part: Part
+    material: Material
+    shown: Array  # (V, 3): linear screen colour where the texture has its mean colour
+    alpha: Array  # (V,): multiplies the texture's alpha
+    texture: Texture | None
+
+    @property
+    def blended(self) -> bool:
+        return self.material.alpha_mode == "blend" or self.material.transmission > 0
+
+    def texture_coordinates(self) -> Array:
+        """(V, 2), with the texture's transform applied."""
+        assert self.texture is not None
+        transform = np.reshape(self.texture.transform, (2, 3))
+        start = 2 * self.texture.uv_set
+        return self.part.uvs[:, start : start + 2] @ transform[:, :2].T + transform[:, 2]
+
+
+@dataclass(frozen=True)
+class FlatImage:
+    """Vertex colours stop at 1, so an image in strong light is brightened by `gain` instead."""
+
+    pixels: Array  # (H, W, 4), brightened
+    gain: float
+    mean: Array  # (3,) linear, before the gain
+
+
+@dataclass(frozen=True)
+class FlatLook:
+    parts: dict[int, FlatPart]  # by index in the walkthrough; parts with no triangles are left out
+    images: dict[int, FlatImage]
+
+
+def flat_look(walkthrough: Walkthrough) -> FlatLook:
+    materials, images = walkthrough.materials, walkthrough.images
+    surfaces = mean_surfaces(materials, images)
+    coats = mean_surfaces([replace(material, base_color=(0.0, 0.0, 0.0)) for material in materials], images)
+    parts = {
+        index: _flat_part(part, walkthrough, surfaces[part.material], np.array(coats[part.material].f0))
+        for index, part in enumerate(walkthrough.parts)
+        if part.triangles.size
+    }
+    shown: dict[int, list[Array]] = {}
+    for flat in parts.values():
+        if flat.texture is not None:
+            shown.setdefault(flat.texture.image, []).append(flat.shown)
+    return FlatLook(parts, {index: _brighten(images, index, np.concatenate(shown[index])) for index in shown})
+
+
+def shown_radiance(radiance: Array, walkthrough: Walkthrough) -> Array:
+    """`Display.encode` short of sRGB."""
+    exposed = np.maximum(radiance * walkthrough.display.exposure, 0)
+    return np.clip(neutral(exposed) if walkthrough.display.tonemap == "neutral" else exposed, 0, 1)
+
+
+def _flat_part(part: Part, walkthrough: Walkthrough, surface: Surface, coat: Array) -> FlatPart:
+    """`coat` is the share of the surface's f0 that the vertex colours do not tint."""
+    material, tint = walkthrough.materials[part.material], part.colors[:, :3]
+    reflected = tint * unpack_rgbe(part.light) * np.array(surface.albedo, np.float32)
+    if part.mean_gloss is not None:
+        f0 = coat + (surface.f0 - coat) * tint
+        reflected += (f0 + (surface.f90 - f0) * MEAN_FRESNEL) * unpack_rgbe(part.mean_gloss)
+    glows = material.emission_texture is not None and np.mean(surface.emission) > reflected.mean()
+    texture = material.emission_texture if glows else material.base_color_texture
+
+    radiance = reflected + np.array(surface.emission, np.float32)
+    alpha = np.ones(len(tint)) if material.alpha_mode == "opaque" else material.opacity * part.colors[:, 3]
+    if material.transmission > 0:
+        blocked = np.clip(1 - (tint * surface.through).mean(axis=1), _FAINTEST_GLASS, 1)
+        radiance, alpha = radiance / blocked[:, None], alpha * blocked
+    return FlatPart(part, material, shown_radiance(radiance, walkthrough), np.clip(alpha, 0, 1), texture)
+
+
+def _brighten(images: Sequence[Image], index: int, shown: Array) -> FlatImage:
+    """As much as the lit vertices ask for, short of clipping more than a few of the texels."""
+    pixels = images[index].pixels
+    mean = np.maximum(mean_texel(images, Texture(index)), _DARKEST_MEAN)
+    texels = pixels[:: len(pixels) // 64 | 1, :: pixels.shape[1] // 64 | 1].reshape(-1, 4)
+    bright = np.percentile(texels[texels[:, 3] >= texels[:, 3].max() // 2, :3].max(axis=1), 98)
+    room = 1 / max(float(srgb_decode(bright / 255)), _DARKEST_MEAN)
+    gain = min(float(np.percentile((shown / mean).max(axis=1), 99)), room)
+    if gain < _LEAST_GAIN:
+        return FlatImage(pixels, 1.0, mean)
+    table = np.rint(255 * srgb_encode(gain * srgb_decode(np.arange(256) / 255))).astype(np.uint8)
+    brightened = table[pixels]
+    brightened[..., 3] = pixels[..., 3]
+    return FlatImage(brightened, gain, mean)

@@ -1,0 +1,23 @@
+// Follows surface.glsl and targets.glsl.
+
+const int OPAQUE = 0, FILTER = 1, OVER = 2;
+uniform int stage;
+
+void main() {
+    Shaded shaded = shade();
+#ifdef BLENDED
+    // Where a blended surface is wholly opaque it writes depth, so that dense foliage needs no sorting.
+    bool solid = shaded.opacity > 0.995 && transmission == 0.0;
+    if (solid != (stage == OPAQUE) || shaded.opacity == 0.0) discard;
+#elif defined(MASKED)
+    if (shaded.opacity == 0.0) discard;
+#endif
+    if (stage == OPAQUE) {
+        writeOpaque(shaded.own, shaded.opacity);
+    } else {
+        displayed = vec4(0.0);
+        linear = stage == FILTER
+            ? vec4(mix(vec3(1.0), shaded.through, shaded.opacity), 1.0)
+            : vec4(min(shaded.own, BRIGHTEST) * shaded.opacity, shaded.opacity);
+    }
+}

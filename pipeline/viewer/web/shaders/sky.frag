@@ -1,0 +1,10 @@
+// Follows targets.glsl.
+
+uniform sampler2D sky;  // times the baked exposure, to fit in half floats
+uniform mat3 rayFromScreen;
+in vec2 vScreen;
+
+void main() {
+    vec2 at = skyCoordinates(normalize(rayFromScreen * vec3(vScreen, 1.0)));
+    writeOpaque(expose(textureLod(sky, at, 0.0).rgb / bakedExposure), 1.0);
+}

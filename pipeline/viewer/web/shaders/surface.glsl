@@ -1,0 +1,108 @@
+// The fragment half of surface.vert: the equations of docs/formats.md. Follows exposure.glsl.
+
+uniform vec4 baseColor;  // alpha is the opacity
+uniform vec4 coat;  // the dielectric's f0 and f90
+uniform vec3 emission;
+uniform float metallic, roughness, transmission, alphaCutoff;
+
+centroid in vec3 vLight;
+
+#ifdef TEXTURED
+in vec4 vUvs;
+// Each map's define is the swizzle of its UV set.
+uniform sampler2D baseMap, glossMap, emissionMap;
+uniform mat3 baseMapTransform, glossMapTransform, emissionMapTransform;
+
+vec4 lookUp(sampler2D map, mat3 transform, vec2 uv) {
+    return texture(map, (transform * vec3(uv, 1.0)).xy);
+}
+#endif
+
+#ifdef TINTED
+centroid in vec4 vTint;
+#endif
+#ifdef GLOSSY
+centroid in vec3 vBase;
+#endif
+#ifdef FIXED_FUNCTION
+centroid in vec3 vSpecular;
+#endif
+
+#ifdef EXTENDED
+uniform vec3 eye;
+uniform vec4 lightPositions[LIGHTS];
+uniform vec4 lightColors[LIGHTS];  // alpha is the width
+centroid in vec3 vPosition;
+centroid in vec3 vNormal;
+centroid in vec4 vWeights[LIGHTS / 4];
+
+vec3 extendedGloss(vec3 f0, float f90, float alpha) {
+    vec3 n = normalize(vNormal), v = normalize(eye - vPosition);
+    vec3 sum = mix(f0, vec3(f90), ambientFresnel(max(dot(n, v), MIN_VIEW_COSINE), alpha)) * vBase;
+    for (int group = 0; group < LIGHTS / 4; group++) {
+        vec4 weights = vWeights[group];
+        for (int i = 0; i < 4; i++) {
+            vec4 color = lightColors[4 * group + i];
+            vec3 l = toLight(lightPositions[4 * group + i], vPosition);
+            sum += weights[i] * color.rgb * extendedLobe(n, v, l, f0, f90, alpha, color.a);
+        }
+    }
+    return sum;
+}
+#endif
+
+struct Shaded {
+    vec3 own;  // exposed and linear, where layers can be mixed
+    vec3 through;
+    float opacity;
+};
+
+Shaded shade() {
+    vec4 base = baseColor, texel = vec4(1.0);
+    vec3 radiance = emission;
+    float metal = metallic, rough = roughness;
+#ifdef TINTED
+    base *= vTint;
+#endif
+#ifdef BASE_MAP
+    texel = lookUp(baseMap, baseMapTransform, vUvs.BASE_MAP);
+    base *= texel;
+#endif
+#ifdef GLOSS_MAP
+    vec4 gloss = lookUp(glossMap, glossMapTransform, vUvs.GLOSS_MAP);
+    rough *= gloss.g;
+    metal *= gloss.b;
+#endif
+#ifdef EMISSION_MAP
+    radiance *= lookUp(emissionMap, emissionMapTransform, vUvs.EMISSION_MAP).rgb;
+#endif
+
+    // Glass reflects from both of its faces.
+    float strongest = max(coat.r, max(coat.g, coat.b));
+    float faces = 1.0 + transmission * (2.0 / (1.0 + strongest) - 1.0);
+    vec3 dielectric = base.rgb * (1.0 - metal);
+    vec3 f0 = mix(coat.rgb * faces, base.rgb, metal);
+    float f90 = mix(coat.a, 1.0, metal);
+
+    Shaded shaded = Shaded(vec3(0.0), dielectric * transmission * (1.0 - strongest * faces), 1.0);
+#if defined(MASKED)
+    // A ramp one pixel wide, for alpha to coverage.
+    shaded.opacity = clamp((base.a - alphaCutoff) / max(fwidth(base.a), 1e-7) + 0.5, 0.0, 1.0);
+    if (base.a == alphaCutoff) shaded.opacity = 1.0;
+#elif defined(BLENDED)
+    shaded.opacity = base.a;
+#endif
+
+#ifdef FIXED_FUNCTION
+    shaded.own = srgbDecode(min(vBase * srgbEncode(texel.rgb) + vSpecular, 1.0)) * (exposure / bakedExposure);
+#else
+    radiance += dielectric * (1.0 - transmission) * vLight;
+#if defined(EXTENDED)
+    radiance += extendedGloss(f0, f90, rough * rough);
+#elif defined(GLOSSY)
+    radiance += mix(f0, vec3(f90), MEAN_FRESNEL) * vBase;
+#endif
+    shaded.own = expose(radiance);
+#endif
+    return shaded;
+}

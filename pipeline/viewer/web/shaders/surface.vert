@@ -1,0 +1,77 @@
+// Follows lighting.glsl. surfaces.js gives the defines, attributes and uniforms.
+
+uniform mat4 modelViewMatrix;
+uniform mat4 projectionMatrix;
+uniform float nudge;  // scales about the eye: moves nothing on screen, but decides between coincident surfaces
+
+in vec3 position;
+in vec4 light;
+// Centroids keep antialiasing from extrapolating the light past the edge of a thin triangle.
+centroid out vec3 vLight;
+
+#ifdef TEXTURED
+in vec4 uvs;
+out vec4 vUvs;
+#endif
+
+#ifdef TINTED
+in vec4 tint;
+centroid out vec4 vTint;
+#endif
+
+#ifdef GLOSSY
+in vec4 base;
+centroid out vec3 vBase;
+#endif
+
+#if defined(EXTENDED) || defined(FIXED_FUNCTION)
+uniform vec3 eye;
+in vec3 normal;
+in vec4 weights0;
+#endif
+
+#ifdef EXTENDED
+in vec4 weights1, weights2, weights3, weights4, weights5, weights6, weights7;
+centroid out vec3 vPosition;
+centroid out vec3 vNormal;
+centroid out vec4 vWeights[LIGHTS / 4];
+#endif
+
+#ifdef FIXED_FUNCTION
+uniform vec4 lightPositions[LIGHTS];
+uniform vec4 lightColors[LIGHTS];
+uniform float shininess;
+centroid out vec3 vSpecular;
+
+vec3 highlights() {
+    vec3 n = normalize(normal), v = normalize(eye - position), sum = vec3(0.0);
+    for (int i = 0; i < LIGHTS; i++) {
+        vec3 l = toLight(lightPositions[i], position);
+        sum += lightColors[i].rgb * blinnLobe(dot(n, v), dot(n, l), dot(v, l), shininess);
+    }
+    return min(unpackWeights(weights0).rgb * sum, 1.0);
+}
+#endif
+
+void main() {
+    gl_Position = projectionMatrix * vec4(nudge * (modelViewMatrix * vec4(position, 1.0)).xyz, 1.0);
+    vLight = unpackRgbe(light);
+#ifdef TEXTURED
+    vUvs = uvs;
+#endif
+#ifdef TINTED
+    vTint = tint;
+#endif
+#ifdef GLOSSY
+    vBase = unpackRgbe(base);
+#endif
+#ifdef FIXED_FUNCTION
+    vSpecular = highlights();
+#endif
+#ifdef EXTENDED
+    vPosition = position;
+    vNormal = normal;
+    vec4 groups[8] = vec4[](weights0, weights1, weights2, weights3, weights4, weights5, weights6, weights7);
+    for (int i = 0; i < LIGHTS / 4; i++) vWeights[i] = unpackWeights(groups[i]);
+#endif
+}

@@ -1,0 +1,68 @@
+// The antialiased framebuffer that the scene is drawn into; shaders/targets.glsl says why it has two colours.
+
+export class Targets {
+  /** Without `layered` there is no glass, and no linear target. */
+  constructor(gpu, width, height, layered) {
+    const { gl } = gpu;
+    Object.assign(this, { gl, width, height });
+    const halfFloats = gl.getExtension("EXT_color_buffer_float") ?? gl.getExtension("EXT_color_buffer_half_float");
+    const formats = layered ? [gl.RGBA8, halfFloats ? gl.RGBA16F : gl.SRGB8_ALPHA8] : [gl.RGBA8];
+    const mostSamples = (format) => gl.getInternalformatParameter(gl.RENDERBUFFER, format, gl.SAMPLES)[0] ?? 0;
+    const samples = Math.min(4, ...formats.map(mostSamples));
+
+    this.attachments = formats.map((_, i) => gl.COLOR_ATTACHMENT0 + i);
+    this.framebuffer = gl.createFramebuffer();
+    gl.bindFramebuffer(gl.FRAMEBUFFER, this.framebuffer);
+    this.renderbuffers = [...formats, gl.DEPTH_COMPONENT24].map((format, i) => {
+      const renderbuffer = gl.createRenderbuffer();
+      gl.bindRenderbuffer(gl.RENDERBUFFER, renderbuffer);
+      gl.renderbufferStorageMultisample(gl.RENDERBUFFER, samples, format, width, height);
+      const attachment = this.attachments[i] ?? gl.DEPTH_ATTACHMENT;
+      gl.framebufferRenderbuffer(gl.FRAMEBUFFER, attachment, gl.RENDERBUFFER, renderbuffer);
+      return renderbuffer;
+    });
+
+    this.resolved = formats.map((format) => {
+      const texture = gpu.newTexture(gl.NEAREST);
+      gl.texStorage2D(gl.TEXTURE_2D, 1, format, width, height);
+      const framebuffer = gl.createFramebuffer();
+      gl.bindFramebuffer(gl.FRAMEBUFFER, framebuffer);
+      gl.framebufferTexture2D(gl.FRAMEBUFFER, gl.COLOR_ATTACHMENT0, gl.TEXTURE_2D, texture, 0);
+      return { texture, framebuffer };
+    });
+  }
+
+  begin() {
+    const { gl } = this;
+    gl.bindFramebuffer(gl.FRAMEBUFFER, this.framebuffer);
+    gl.drawBuffers(this.attachments);
+    gl.depthMask(true);
+    gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
+  }
+
+  beginLayers() {
+    this.gl.drawBuffers([this.gl.NONE, this.attachments[1]]);
+  }
+
+  /** Averages the samples, binds the canvas, and returns the textures. */
+  resolve() {
+    const { gl, width, height } = this;
+    this.resolved.forEach(({ framebuffer }, i) => {
+      gl.readBuffer(this.attachments[i]);
+      gl.bindFramebuffer(gl.DRAW_FRAMEBUFFER, framebuffer);
+      gl.blitFramebuffer(0, 0, width, height, 0, 0, width, height, gl.COLOR_BUFFER_BIT, gl.NEAREST);
+    });
+    gl.bindFramebuffer(gl.FRAMEBUFFER, null);
+    return this.resolved.map(({ texture }) => texture);
+  }
+
+  release() {
+    const { gl } = this;
+    gl.deleteFramebuffer(this.framebuffer);
+    for (const renderbuffer of this.renderbuffers) gl.deleteRenderbuffer(renderbuffer);
+    for (const { texture, framebuffer } of this.resolved) {
+      gl.deleteFramebuffer(framebuffer);
+      gl.deleteTexture(texture);
+    }
+  }
+}
