@@ -49,8 +49,9 @@ def fitted_lighting(walkthrough: Walkthrough, mode: str, eye: Vec3, shading: str
     fits = [part.fits.get(mode) for part in parts]
     kind = _PHONG if mode in FIXED_FUNCTION_FITS else _EXTENDED
     rows = [_light_rows(fit) for fit in fits]
+    lights, light_start = np.ascontiguousarray(end_to_end(rows, 8).T), np.cumsum([0, *map(len, rows)])
     weights, bases, speculars = [], [], []
-    for part, fit, lights in zip(parts, fits, rows, strict=True):
+    for index, (part, fit) in enumerate(zip(parts, fits, strict=True)):
         base = fit.base if fit else part.mean_gloss
         bases.append(np.zeros_like(part.positions) if base is None else unpack_rgbe(base))
         weights.append(unpack_weights(fit.weights).reshape(-1, 1) if fit and kind == _EXTENDED else np.zeros((0, 1)))
@@ -59,14 +60,15 @@ def fitted_lighting(walkthrough: Walkthrough, mode: str, eye: Vec3, shading: str
             speculars[-1][:] = unpack_weights(fit.weights)
             if shading != "pixel":
                 vertices = np.hstack([part.positions, part.normals], dtype=np.float32)
-                columns = np.ascontiguousarray(lights.T)
-                _light_vertices(columns, float(fit.shininess), np.array(eye, float), vertices, speculars[-1])
+                _light_vertices(
+                    lights, light_start[index:], float(fit.shininess), np.array(eye, float), vertices, speculars[-1]
+                )
     return FittedLighting(
         np.array([kind if fit else _DIFFUSE for fit in fits], np.int64),
         np.array([fit.shininess if fit else 1 for fit in fits], np.float64),
-        np.cumsum([0, *map(len, rows)]),
+        light_start,
         np.cumsum([0, *map(len, weights)]),
-        np.ascontiguousarray(end_to_end(rows, 8).T),
+        lights,
         end_to_end(weights, 1).ravel(),
         end_to_end([unpack_rgbe(part.light) for part in parts], 3),
         end_to_end(bases, 3),
@@ -103,9 +105,9 @@ def _reflectance(surface: Surface, fresnel: float) -> Vec3:
 
 
 @device
-def _blinn_sum(lights: Array, start: int, stop: int, shininess: float, point: Vec3, n: Vec3, v: Vec3) -> Vec3:
+def _blinn_sum(lights: Array, span: Array, shininess: float, point: Vec3, n: Vec3, v: Vec3) -> Vec3:
     total = ZERO
-    for i in range(start, stop):
+    for i in range(span[0], span[1]):
         to_light = normalize(add_scaled(load(lights[:, i]), point, -np.float64(lights[3, i])))
         lobe = blinn_lobe(dot(n, v), dot(n, to_light), dot(v, to_light), shininess)
         total = add_scaled(total, load(lights[4:, i]), lobe)
@@ -113,12 +115,10 @@ def _blinn_sum(lights: Array, start: int, stop: int, shininess: float, point: Ve
 
 
 @kernel
-def _light_vertices(lights: Array, shininess: float, eye: Array, vertices: Array, specular: Array) -> None:
+def _light_vertices(lights: Array, span: Array, shininess: float, eye: Array, vertices: Array, specular: Array) -> None:
     for i in range(len(vertices)):
         point, normal = load(vertices[i]), normalize(load(vertices[i, 3:]))
-        lobes = _blinn_sum(
-            lights, np.int64(0), lights.shape[1], shininess, point, normal, normalize(sub(load(eye), point))
-        )
+        lobes = _blinn_sum(lights, span, shininess, point, normal, normalize(sub(load(eye), point)))
         store(specular[i], _at_most_one(mul(load(specular[i]), lobes)))
 
 
@@ -172,8 +172,8 @@ def _shade(hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: Fitte
             s, t = (0.0, 1.0) if lighting.flat else (u, v)
             specular = interpolate(lighting.specular, corners, s, t)
             if lighting.per_pixel:
-                start, stop = lighting.light_start[part], lighting.light_start[part + 1]
-                lobes = _blinn_sum(lighting.lights, start, stop, lighting.shininess[part], point, normal, to_eye)
+                span = lighting.light_start[part:]
+                lobes = _blinn_sum(lighting.lights, span, lighting.shininess[part], point, normal, to_eye)
                 specular = mul(specular, lobes)
             texel, texture = ONE, table.materials[surfaces.part_material[part]].base_map
             if texture >= 0:

@@ -1,0 +1,1 @@
+"""A window on a walkthrough, through glfw and OpenGL 2.1."""

@@ -1,0 +1,193 @@
+"""The shader path, which draws every mode."""
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline._vector import Array, Vec3
+from pipeline.scene.types import Material, Texture
+from pipeline.shading.local import ambient_light, choose_highlight, lamp_table
+from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS, Fit, Walkthrough
+from pipeline.viewer.desktop._gl import GL, GL_2_0
+from pipeline.viewer.desktop.look import Look
+from pipeline.viewer.desktop.resources import Mesh, Program, Textures, new_texture, offset, upload
+
+_SAMPLERS = ("baseMap", "glossMap", "emissionMap", "storedMap")
+
+
+@dataclass(frozen=True)
+class _Setup:
+    """All that one batch needs for one look."""
+
+    program: Program
+    material: Array
+    lights: Array  # (N, 4)
+    textures: tuple[tuple[Texture, int, bool], ...]  # with its unit, and whether it is sRGB
+    surface: int  # a buffer of UVs, colour and light
+    gloss: int  # a buffer of the base and the weights
+    gloss_words: int  # its four-byte attributes
+
+
+def _maps(material: Material) -> tuple[Texture | None, ...]:
+    return material.base_color_texture, material.metallic_roughness_texture, material.emission_texture
+
+
+def _material_rows(material: Material, shininess: float, ambient: Vec3) -> Array:
+    """The layout that desktop-common.glsl names."""
+    rows: list[tuple[float, ...]] = [
+        (*material.base_color, material.opacity),
+        (*material.emission, material.alpha_cutoff),
+        (*material.dielectric_f0, material.dielectric_f90),
+        (0.0 if material.unlit else material.metallic, material.lobe_roughness, material.transmission, shininess),
+        (*ambient, 0.0),
+    ]
+    for texture in (texture or Texture(0) for texture in _maps(material)):
+        rows += [(*texture.transform[:3], min(texture.uv_set, 1)), (*texture.transform[3:], 0.0)]
+    return np.array(rows, np.float32)
+
+
+def _padded(count: int) -> int:
+    """Lights come in fours, so that few programs are needed."""
+    return max(4, -(-count // 4) * 4)
+
+
+def _virtual_lights(fit: Fit, on: bool) -> Array:
+    rows = np.zeros((_padded(len(fit.positions)), 8), np.float32)
+    rows[:, 1] = 1  # the padding is black, but still needs a direction
+    rows[: len(fit.positions)] = np.column_stack([fit.positions, fit.colors * on, fit.widths])
+    return rows
+
+
+class ShaderPath:
+    def __init__(self, walkthrough: Walkthrough, textures: Textures) -> None:
+        self._walkthrough, self._textures = walkthrough, textures
+        self._programs: dict[tuple[str, ...], Program] = {}
+        self._setups: dict[tuple[Mesh, Look], _Setup] = {}
+        self._buffers: dict[tuple[Mesh, str], int] = {}
+
+    @functools.cached_property
+    def _ambient(self) -> Vec3:
+        return ambient_light(self._walkthrough)
+
+    def draw(self, mesh: Mesh, look: Look, eye: Array, visible: Array) -> None:
+        """A layered batch is blended over the picture, which must be in linear light by then."""
+        key = mesh, replace(look, stops=0.0, wireframe=False, arrows=False)
+        setup = self._setups.get(key) or self._setups.setdefault(key, self._set_up(*key))
+        program, material, display = setup.program, mesh.batch.material, self._walkthrough.display
+        GL.glUseProgram(program.name)
+        GL.glUniform3f(program["eye"], *eye)
+        GL.glUniform1f(program["gain"], 2.0**look.stops)
+        GL.glUniform1f(program["exposure"], display.exposure)
+        GL.glUniform1i(program["neutral"], display.tonemap == "neutral")
+        GL.glUniform4fv(program["material"], len(setup.material), setup.material)
+        if len(setup.lights):
+            GL.glUniform4fv(program["lights"], len(setup.lights), setup.lights)
+        for texture, unit, srgb in setup.textures:
+            self._textures.bind(texture, unit, srgb=srgb)
+        count = _point_at_attributes(mesh, setup)
+
+        if mesh.batch.layered:
+            GL.glUniform1i(program["toneGlass"], look.mode in FIXED_FUNCTION_FITS)
+            if material.transmission > 0:  # a tint needs a pass of its own: alpha has one channel
+                GL.glUniform1i(program["filtering"], True)
+                GL.glBlendFunc(GL.GL_ZERO, GL.GL_SRC_COLOR)
+                mesh.draw(visible)
+            GL.glUniform1i(program["filtering"], False)
+            GL.glBlendFunc(GL.GL_ONE, GL.GL_ONE if material.transmission > 0 else GL.GL_ONE_MINUS_SRC_ALPHA)
+        elif material.alpha_mode == "mask":
+            GL.glEnable(GL.GL_SAMPLE_ALPHA_TO_COVERAGE)
+        mesh.draw(visible)
+        GL.glDisable(GL.GL_SAMPLE_ALPHA_TO_COVERAGE)
+        for location in range(count):
+            GL.glDisableVertexAttribArray(location)
+
+    def _set_up(self, mesh: Mesh, look: Look) -> _Setup:
+        part, material = mesh.batch.part, mesh.batch.material
+        fit = part.fits.get(look.drawn_mode)
+        defines, lights, ambient = ["DIFFUSE", "PIXEL"], np.zeros((0, 4), np.float32), (0.0, 0.0, 0.0)
+        if look.mode == "local" and not material.unlit:
+            lights = lamp_table(self._walkthrough.lights) if look.lights else lamp_table(())
+            lights = lights if len(lights) else np.array([[(0, 1, 0, 0), (0, 0, 0, 0), (0, 0, 0, 0)]], np.float32)
+            model = choose_highlight(material, look.highlight) if material.glossy else -1
+            defines, ambient = ["LOCAL", look.drawn_shading.upper(), f"HIGHLIGHT {model}"], self._ambient
+        elif fit:
+            lights = _virtual_lights(fit, look.lights)
+            defines = ["PHONG" if look.mode in FIXED_FUNCTION_FITS else "EXTENDED", look.drawn_shading.upper()]
+        defines += [f"LIGHTS {len(lights)}", f"{material.alpha_mode.upper()}", *["LAYERED"] * mesh.batch.layered]
+
+        textures = []
+        for unit, (name, texture) in enumerate(zip(("BASE", "GLOSS", "EMISSION"), _maps(material), strict=True)):
+            if texture:
+                defines.append(f"{name}_MAP")
+                textures.append((texture, unit, name != "GLOSS"))
+        if "PHONG" in defines and material.base_color_texture:
+            textures.append((material.base_color_texture, _SAMPLERS.index("storedMap"), False))
+
+        words = 1 + (_padded(fit.weights.shape[1]) // 4 if fit else 0)
+        if (mesh, "surface") not in self._buffers:
+            floats = np.hstack([part.uvs, part.colors], dtype=np.float32)
+            self._buffers[mesh, "surface"] = upload(
+                np.hstack([np.ascontiguousarray(floats).view(np.uint8), part.light])
+            )
+        gloss_key = mesh, look.drawn_mode if fit else "diffuse"
+        if gloss_key not in self._buffers:
+            gloss = np.zeros((len(part.positions), 4 * words), np.uint8)
+            if fit:
+                gloss[:, : 4 + fit.weights.shape[1]] = np.hstack([fit.base, fit.weights])
+            elif part.mean_gloss is not None:
+                gloss[:] = part.mean_gloss
+            self._buffers[gloss_key] = upload(gloss)
+        rows = _material_rows(material, fit.shininess if fit else 1.0, ambient)
+        buffers = self._buffers[mesh, "surface"], self._buffers[gloss_key]
+        return _Setup(self._program(tuple(defines)), rows, lights.reshape(-1, 4), tuple(textures), *buffers, words)
+
+    def _program(self, defines: tuple[str, ...]) -> Program:
+        if defines not in self._programs:
+            includes = ["desktop-common.glsl", *["local.glsl"] * ("LOCAL" in defines)]
+            program = self._programs[defines] = Program("desktop", defines, includes)
+            GL.glUseProgram(program.name)
+            for unit, sampler in enumerate(_SAMPLERS):
+                GL.glUniform1i(program[sampler], unit)
+        return self._programs[defines]
+
+
+def _point_at_attributes(mesh: Mesh, setup: _Setup) -> int:
+    """In the order of ATTRIBUTES. Returns how many there are."""
+    floats, bytes_ = GL.GL_FLOAT, GL.GL_UNSIGNED_BYTE
+    layout = (
+        (mesh.vertices, 24, [(3, floats, 0), (3, floats, 12)]),
+        (setup.surface, 36, [(4, floats, 0), (4, floats, 16), (4, bytes_, 32)]),
+        (setup.gloss, 4 * setup.gloss_words, [(4, bytes_, 4 * word) for word in range(setup.gloss_words)]),
+    )
+    location = 0
+    for buffer, stride, attributes in layout:
+        GL.glBindBuffer(GL.GL_ARRAY_BUFFER, buffer)
+        for size, kind, start in attributes:
+            GL.glEnableVertexAttribArray(location)
+            GL_2_0.glVertexAttribPointer(location, size, kind, kind == bytes_, stride, offset(start))
+            location += 1
+    return location
+
+
+class Sky:
+    def __init__(self, sky: Array, exposure: float, neutral: bool) -> None:
+        self._program, self._neutral = Program("desktop-sky"), neutral
+        self._corners = upload(np.array([(-1, -1, 1), (3, -1, 1), (-1, 3, 1)], np.float32))
+        step = -(-max(sky.shape) // int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE)))
+        texels = np.ascontiguousarray(np.minimum(sky[::step, ::step] * exposure, 6e4), np.float32)
+        self._texture = new_texture("repeat", "clamp", GL.GL_LINEAR)
+        height, width = texels.shape[:2]
+        GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RGB16F, width, height, 0, GL.GL_RGB, GL.GL_FLOAT, texels)
+
+    def draw(self, stops: float) -> None:
+        GL.glUseProgram(self._program.name)
+        GL.glUniform1f(self._program["gain"], 2.0**stops)
+        GL.glUniform1i(self._program["neutral"], self._neutral)
+        GL.glActiveTexture(GL.GL_TEXTURE0)
+        GL.glBindTexture(GL.GL_TEXTURE_2D, self._texture)
+        GL.glBindBuffer(GL.GL_ARRAY_BUFFER, self._corners)
+        GL.glEnableVertexAttribArray(0)
+        GL_2_0.glVertexAttribPointer(0, 3, GL.GL_FLOAT, False, 0, offset(0))
+        GL.glDrawArrays(GL.GL_TRIANGLES, 0, 3)
+        GL.glDisableVertexAttribArray(0)
