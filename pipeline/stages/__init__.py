@@ -1,0 +1,1 @@
+"""The stages of a bake, and the runner and cache around them."""

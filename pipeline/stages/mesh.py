@@ -1,0 +1,19 @@
+"""The mesh stage: the mesh that photons land on."""
+
+from typing import TYPE_CHECKING
+
+from pipeline.stages.base import Context, Stage
+
+if TYPE_CHECKING:
+    from pipeline.transport.meshing import BakeMesh
+
+
+def compute(context: Context) -> "BakeMesh":
+    from pipeline.transport.meshing import build_mesh
+
+    mesh = build_mesh(context.inputs["scene"], quality=context.quality, **context.job.options("mesh"))
+    context.figures.update(vertices=mesh.vertex_count, vertex_budget=mesh.vertex_budget)
+    return mesh
+
+
+STAGE = Stage("mesh", compute, needs=("scene",), settings=("quality", "mesh"))

@@ -1,0 +1,29 @@
+"""The scene stage: model files to plain data."""
+
+from typing import TYPE_CHECKING
+
+from pipeline.stages.base import Context, Stage
+
+if TYPE_CHECKING:
+    from pipeline.scene.types import Scene
+
+
+def compute(context: Context) -> "Scene":
+    from pipeline.scene.assemble import load_scene
+    from pipeline.scene.files import FileReader
+
+    job, files = context.job, FileReader()
+    scene = load_scene(job.scene, job.path.parent, job.read_description, files)
+    context.files_read.update(files.touched)
+    context.figures.update(
+        triangles=len(scene.geometry.triangles),
+        vertices=len(scene.geometry.positions),
+        objects=len(scene.objects),
+        texture_pixels=sum(image.pixels.size // 4 for image in scene.images),
+        sky_pixels=0 if scene.sky is None else scene.sky.size // 3,
+        cameras=[camera.name for camera in scene.cameras],
+    )
+    return scene
+
+
+STAGE = Stage("scene", compute, settings=("scene",), reads_files=True, has_kernels=False)

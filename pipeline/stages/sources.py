@@ -1,0 +1,56 @@
+"""A stage's code version: a digest of the package's sources that it uses."""
+
+import functools
+import hashlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent.parent
+# Parsing every module would take longer than the rest of a cached run. Ruff forbids relative imports.
+_IMPORT = re.compile(rb"^[ \t]*(?:from (pipeline[\w.]*) import (\([^)]*\)|.*)|import (pipeline[\w.]*))", re.MULTILINE)
+# These carry work and results about but do not change them.
+_PLUMBING = ("pipeline.stages.base", "pipeline.stages.resources")
+
+
+def _file_of(module: str, package: Path) -> Path | None:
+    top, *parts = module.split(".")
+    if top != "pipeline" or not parts or module in _PLUMBING:
+        return None
+    path = package.joinpath(*parts)
+    return next((file for file in (path / "__init__.py", path.with_suffix(".py")) if file.is_file()), None)
+
+
+def _imports(source: bytes) -> Iterator[str]:
+    for origin, names, whole in _IMPORT.findall(source):
+        yield (origin or whole).decode()
+        for name in re.findall(rb"\b[a-z_][a-z0-9_]*\b", names):
+            yield f"{origin.decode()}.{name.decode()}"  # it may be a module
+
+
+@functools.cache
+def _scan(file: Path, package: Path) -> tuple[bytes, frozenset[Path]]:
+    """A file's digest, and the package's modules that it imports."""
+    source = file.read_bytes().replace(b"\r\n", b"\n")
+    imported = (_file_of(name, package) for name in _imports(source)) if file.suffix == ".py" else ()
+    return hashlib.sha256(source).digest(), frozenset(path for path in imported if path)
+
+
+def source_files(module: str, assets: tuple[str, ...] = (), package: Path = PACKAGE) -> set[Path]:
+    """The module, all that it imports from the package at any depth, and the other files in the asset folders."""
+    first = _file_of(module, package)
+    found, waiting = set(), [first] if first else []
+    while waiting:
+        if (file := waiting.pop()) not in found:
+            found.add(file)
+            waiting.extend(_scan(file, package)[1])
+    for folder in assets:
+        files = (file for file in (package / folder).rglob("[!.]*.*") if "__pycache__" not in file.parts)
+        found.update(file for file in files if file.suffix != ".py" and file.is_file())
+    return found
+
+
+@functools.cache
+def code_version(module: str, assets: tuple[str, ...] = (), package: Path = PACKAGE) -> str:
+    files = sorted(source_files(module, assets, package), key=Path.as_posix)
+    return hashlib.sha256(b"".join(_scan(file, package)[0] for file in files)).hexdigest()[:16]
