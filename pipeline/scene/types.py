@@ -82,6 +82,10 @@ class Material:
         return self.roughness
 
     @property
+    def textured(self) -> bool:
+        return bool(self.base_color_texture or self.metallic_roughness_texture or self.emission_texture)
+
+    @property
     def glossy(self) -> bool:
         return not self.unlit and (self.metallic > 0 or self.dielectric_f90 > 0)
 
