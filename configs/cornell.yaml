@@ -1,0 +1,2 @@
+scene:
+  file: ../scenes/cornell.yaml

@@ -1,0 +1,2 @@
+scene:
+  file: ../scenes/sunlit.yaml
