@@ -74,31 +74,37 @@ class MaterialSettings(_Strict):
     """A material, or changes to one. What is left out stays as it was."""
 
     model: Literal["lambert", "ggx", "phong", "blinn_phong", "torrance_sparrow"] | None = Field(
-        None, description="Reflection model. If left out, it follows from the other keys."
+        default=None, description="Reflection model. If left out, it follows from the other keys."
     )
-    color: Reflectance | None = Field(None, description="Base colour, linear RGB. It multiplies the texture.")
-    texture: str | None = Field(None, description="Path of an sRGB base-colour image; an empty string removes it.")
-    texture_repeat: tuple[Length, Length] | None = Field(None, description="Repeats of the image along u and v.")
-    metallic: Fraction | None = Field(None, description="ggx: 1 is metal.")
-    roughness: Fraction | None = Field(None, description="ggx and torrance_sparrow: 0 is a mirror.")
-    shininess: float | None = Field(None, ge=1, le=1e5, description="phong and blinn_phong: the exponent.")
-    specular: Fraction | None = Field(None, description="Strength of the gloss; in the classic models, reflectance.")
-    specular_color: Reflectance | None = Field(None, description="Tint of the gloss.")
-    ior: float | None = Field(None, ge=1, le=10, description="ggx: index of refraction.")
-    transmission: Fraction | None = Field(None, description="1 is thin glass, tinted by the colour.")
-    opacity: Fraction | None = Field(None, description="The share of light that the surface stops.")
-    emission: Color | None = Field(None, description="Luminance in cd/m2: makes the surface a lamp.")
-    two_sided: bool | None = Field(None, description="Whether the back reflects and emits too.")
+    color: Reflectance | None = Field(default=None, description="Base colour, linear RGB. It multiplies the texture.")
+    texture: str | None = Field(
+        default=None, description="Path of an sRGB base-colour image; an empty string removes it."
+    )
+    texture_repeat: tuple[Length, Length] | None = Field(
+        default=None, description="Repeats of the image along u and v."
+    )
+    metallic: Fraction | None = Field(default=None, description="ggx: 1 is metal.")
+    roughness: Fraction | None = Field(default=None, description="ggx and torrance_sparrow: 0 is a mirror.")
+    shininess: float | None = Field(default=None, ge=1, le=1e5, description="phong and blinn_phong: the exponent.")
+    specular: Fraction | None = Field(
+        default=None, description="Strength of the gloss; in the classic models, reflectance."
+    )
+    specular_color: Reflectance | None = Field(default=None, description="Tint of the gloss.")
+    ior: float | None = Field(default=None, ge=1, le=10, description="ggx: index of refraction.")
+    transmission: Fraction | None = Field(default=None, description="1 is thin glass, tinted by the colour.")
+    opacity: Fraction | None = Field(default=None, description="The share of light that the surface stops.")
+    emission: Color | None = Field(default=None, description="Luminance in cd/m2: makes the surface a lamp.")
+    two_sided: bool | None = Field(default=None, description="Whether the back reflects and emits too.")
 
 
 class _Lamp(_Strict):
-    name: str | None = Field(None, description="Shown in reports, and matched by `hide`.")
-    color: Color = Field((1, 1, 1), description="Linear RGB, which multiplies the intensity.")
+    name: str | None = Field(default=None, description="Shown in reports, and matched by `hide`.")
+    color: Color = Field(default=(1, 1, 1), description="Linear RGB, which multiplies the intensity.")
 
 
 class _AimedLamp(_Lamp):
-    direction: Direction | None = Field(None, description="The way the light travels; down if left out.")
-    target: Point | None = Field(None, description="A point to aim at, in place of `direction`.")
+    direction: Direction | None = Field(default=None, description="The way the light travels; down if left out.")
+    target: Point | None = Field(default=None, description="A point to aim at, in place of `direction`.")
     position: Point = Field(description="In metres.")
 
     @model_validator(mode="after")
@@ -129,8 +135,8 @@ class SpotLight(_AimedLamp):
 
     type: Literal["spot"]
     intensity: Amount = Field(description="In candela, on the axis.")
-    inner_angle: float = Field(0, ge=0, lt=90, description="Degrees from the axis at which fading starts.")
-    outer_angle: float = Field(45, gt=0, le=90, description="Degrees from the axis at which the light ends.")
+    inner_angle: float = Field(default=0, ge=0, lt=90, description="Degrees from the axis at which fading starts.")
+    outer_angle: float = Field(default=45, gt=0, le=90, description="Degrees from the axis at which the light ends.")
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -143,7 +149,7 @@ class DirectionalLight(_Lamp):
     """The sun."""
 
     type: Literal["directional"]
-    direction: Direction = Field((0, -1, 0), description="The way the light travels.")
+    direction: Direction = Field(default=(0, -1, 0), description="The way the light travels.")
     intensity: Amount = Field(description="In lux, on a surface that faces it.")
 
 
@@ -152,7 +158,9 @@ class AreaLight(_AimedLamp):
 
     type: Literal["area"]
     intensity: Amount = Field(description="Luminance in cd/m2.")
-    size: tuple[Length, Length] = Field((1, 1), description="Width and height; along x and z if it faces up or down.")
+    size: tuple[Length, Length] = Field(
+        default=(1, 1), description="Width and height; along x and z if it faces up or down."
+    )
 
 
 LightSettings = Annotated[PointLight | SpotLight | DirectionalLight | AreaLight, Field(discriminator="type")]
@@ -163,8 +171,8 @@ class CameraSettings(_Strict):
 
     position: Point = Field(description="In metres.")
     target: Point = Field(description="The point in the middle of the picture.")
-    up: Direction = Field((0, 1, 0), description="The direction of the top of the picture.")
-    fov: float = Field(50, gt=0, lt=180, description="Vertical field of view, in degrees.")
+    up: Direction = Field(default=(0, 1, 0), description="The direction of the top of the picture.")
+    fov: float = Field(default=50, gt=0, lt=180, description="Vertical field of view, in degrees.")
 
     @model_validator(mode="after")
     def _looks_somewhere(self) -> Self:
@@ -174,70 +182,82 @@ class CameraSettings(_Strict):
 
 
 class _Surroundings(_Strict):
-    sky: Sky | None = Field(None, description="Luminance in cd/m2, or the path of an equirectangular .hdr or .exr.")
-    sky_scale: Amount = Field(1, description="Multiplies the sky.")
-    sky_rotation: Number = Field(0, description="Turns the sky about the vertical: degrees, anticlockwise from above.")
-    lights: tuple[LightSettings, ...] = Field((), description="Lamps, added to those of the model files.")
-    cameras: dict[str, CameraSettings] = Field({}, description="Views by name, put before those of the model files.")
+    sky: Sky | None = Field(
+        default=None, description="Luminance in cd/m2, or the path of an equirectangular .hdr or .exr."
+    )
+    sky_scale: Amount = Field(default=1, description="Multiplies the sky.")
+    sky_rotation: Number = Field(
+        default=0, description="Turns the sky about the vertical: degrees, anticlockwise from above."
+    )
+    lights: tuple[LightSettings, ...] = Field(default=(), description="Lamps, added to those of the model files.")
+    cameras: dict[str, CameraSettings] = Field(
+        default={}, description="Views by name, put before those of the model files."
+    )
 
 
 class SceneSettings(_Surroundings):
     """The model to bake, and changes to it. Positions here are in metres with Y up, whatever the file uses."""
 
     file: str = Field(description="A glTF, GLB, OBJ, PLY, STL or YAML scene, relative to the config.")
-    units: Units = Field("m", description="The file's unit of length: a name, or metres per unit.")
-    up: Literal["y", "z"] = Field("y", description="The file's up axis.")
+    units: Units = Field(default="m", description="The file's unit of length: a name, or metres per unit.")
+    up: Literal["y", "z"] = Field(default="y", description="The file's up axis.")
     smooth_angle: float | None = Field(
-        None,
+        default=None,
         ge=0,
         le=180,
         description="Where the file has no normals, edges that bend by fewer degrees than this are smoothed. "
         "If left out: 0 for glTF, 30 for the other formats.",
     )
-    materials: dict[str, MaterialSettings] = Field({}, description="Changes to materials, by name or * pattern.")
-    objects: dict[str, MaterialSettings] = Field({}, description="Changes to the material of single objects.")
-    hide: Patterns = Field((), description="Objects, groups and lamps to leave out, by name or * pattern.")
-    flip: Patterns = Field((), description="Objects whose faces point the wrong way, by name or * pattern.")
-    lamp_scale: Amount = Field(1, description="Multiplies the file's point, spot and directional lamps.")
-    emission_scale: Amount = Field(1, description="Multiplies the file's emissive materials.")
+    materials: dict[str, MaterialSettings] = Field(
+        default={}, description="Changes to materials, by name or * pattern."
+    )
+    objects: dict[str, MaterialSettings] = Field(default={}, description="Changes to the material of single objects.")
+    hide: Patterns = Field(default=(), description="Objects, groups and lamps to leave out, by name or * pattern.")
+    flip: Patterns = Field(default=(), description="Objects whose faces point the wrong way, by name or * pattern.")
+    lamp_scale: Amount = Field(default=1, description="Multiplies the file's point, spot and directional lamps.")
+    emission_scale: Amount = Field(default=1, description="Multiplies the file's emissive materials.")
 
 
 class Placement(_Strict):
     """Scales, then turns about x, y and z in that order, then moves."""
 
-    position: Point = Field((0, 0, 0), description="In metres.")
-    rotation: Point = Field((0, 0, 0), description="Degrees about x, then y, then z.")
-    scale: Annotated[Point, _ONE_OR_THREE] = Field((1, 1, 1), description="One factor, or one for each axis.")
+    position: Point = Field(default=(0, 0, 0), description="In metres.")
+    rotation: Point = Field(default=(0, 0, 0), description="Degrees about x, then y, then z.")
+    scale: Annotated[Point, _ONE_OR_THREE] = Field(default=(1, 1, 1), description="One factor, or one for each axis.")
 
 
 class _Shape(Placement):
-    name: str | None = Field(None, description="Shown in reports, and matched by the config's patterns.")
-    material: str | None = Field(None, description="A key of `materials`.")
-    flip: bool = Field(False, description="Turns the faces round: a flipped box is a room.")
-    copies: tuple[Placement, ...] = Field((), description="Repeats the placed shape, once at each of these.")
+    name: str | None = Field(default=None, description="Shown in reports, and matched by the config's patterns.")
+    material: str | None = Field(default=None, description="A key of `materials`.")
+    flip: bool = Field(default=False, description="Turns the faces round: a flipped box is a room.")
+    copies: tuple[Placement, ...] = Field(default=(), description="Repeats the placed shape, once at each of these.")
 
 
 class Quad(_Shape):
     """A rectangle, centred on its position."""
 
     type: Literal["quad"]
-    size: tuple[Length, Length] = Field((1, 1), description="Width and height; along x and z if it faces up or down.")
-    facing: Direction = Field((0, 1, 0), description="The direction of its front.")
+    size: tuple[Length, Length] = Field(
+        default=(1, 1), description="Width and height; along x and z if it faces up or down."
+    )
+    facing: Direction = Field(default=(0, 1, 0), description="The direction of its front.")
 
 
 class Box(_Shape):
     """A box, centred on its position."""
 
     type: Literal["box"]
-    size: Annotated[tuple[Length, Length, Length], _ONE_OR_THREE] = Field((1, 1, 1), description="Along x, y and z.")
-    bevel: Amount = Field(0, description="Radius of its edges.")
+    size: Annotated[tuple[Length, Length, Length], _ONE_OR_THREE] = Field(
+        default=(1, 1, 1), description="Along x, y and z."
+    )
+    bevel: Amount = Field(default=0, description="Radius of its edges.")
 
 
 class Sphere(_Shape):
     """A sphere, centred on its position."""
 
     type: Literal["sphere"]
-    radius: Length = Field(0.5, description="In metres.")
+    radius: Length = Field(default=0.5, description="In metres.")
     segments: Segments = 48
 
 
@@ -245,8 +265,8 @@ class Cylinder(_Shape):
     """A closed cylinder that stands on its position."""
 
     type: Literal["cylinder"]
-    radius: Length = Field(0.5, description="In metres.")
-    height: Length = Field(1, description="In metres.")
+    radius: Length = Field(default=0.5, description="In metres.")
+    height: Length = Field(default=1, description="In metres.")
     segments: Segments = 48
 
 
@@ -254,8 +274,8 @@ class Torus(_Shape):
     """A ring round the y axis, centred on its position."""
 
     type: Literal["torus"]
-    radius: Length = Field(0.5, description="From the axis to the middle of the tube.")
-    tube_radius: Length = Field(0.1, description="In metres.")
+    radius: Length = Field(default=0.5, description="From the axis to the middle of the tube.")
+    tube_radius: Length = Field(default=0.1, description="In metres.")
     segments: Segments = 48
 
 
@@ -264,7 +284,7 @@ class Lathe(_Shape):
 
     type: Literal["lathe"]
     profile: tuple[tuple[Amount, Number], ...] = Field(min_length=2, max_length=1024, description="[radius, y] pairs.")
-    rounding: int = Field(0, ge=0, le=4, description="How many times to cut the profile's corners.")
+    rounding: int = Field(default=0, ge=0, le=4, description="How many times to cut the profile's corners.")
     segments: Segments = 48
 
 
@@ -272,8 +292,8 @@ class Teapot(_Shape):
     """Martin Newell's teapot, which stands on its position with its spout along +x."""
 
     type: Literal["teapot"]
-    height: Length = Field(1, description="To the top of the lid.")
-    segments: int = Field(12, ge=2, le=128, description="Divisions along each side of its 32 patches.")
+    height: Length = Field(default=1, description="To the top of the lid.")
+    segments: int = Field(default=12, ge=2, le=128, description="Divisions along each side of its 32 patches.")
 
 
 class Polygons(_Shape):
@@ -297,8 +317,8 @@ class ModelFile(_Shape):
 
     type: Literal["model"]
     file: str = Field(description="A glTF, GLB, OBJ, PLY or STL file, relative to the scene.")
-    units: Units = Field("m", description="The file's unit of length: a name, or metres per unit.")
-    up: Literal["y", "z"] = Field("y", description="The file's up axis.")
+    units: Units = Field(default="m", description="The file's unit of length: a name, or metres per unit.")
+    up: Literal["y", "z"] = Field(default="y", description="The file's up axis.")
 
 
 Shape = Quad | Box | Sphere | Cylinder | Torus | Lathe | Teapot | Polygons | ModelFile
@@ -307,6 +327,6 @@ Shape = Quad | Box | Sphere | Cylinder | Torus | Lathe | Teapot | Polygons | Mod
 class SceneDescription(_Surroundings):
     """A scene built from shapes and model files. Metres, Y up."""
 
-    version: Literal[1] = Field(1, description="The version of this format.")
-    materials: dict[str, MaterialSettings] = Field({}, description="Materials by name.")
+    version: Literal[1] = Field(default=1, description="The version of this format.")
+    materials: dict[str, MaterialSettings] = Field(default={}, description="Materials by name.")
     shapes: tuple[Annotated[Shape, Field(discriminator="type")], ...] = Field(description="What the scene is made of.")

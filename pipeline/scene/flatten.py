@@ -115,7 +115,7 @@ def _with_sound_normals(geometry: Geometry) -> Geometry:
     """Gives flat faces vertices of their own, turns normals to their faces' front, and drops unused vertices."""
     triangles = geometry.triangles
     face_normals = unit(area_vectors(geometry.positions, triangles)).astype(np.float32)
-    flat = (~geometry.normals.any(axis=1))[triangles].any(axis=1)
+    flat = np.logical_not(geometry.normals.any(axis=1))[triangles].any(axis=1)
     smooth = triangles[~flat]
     used, agrees = np.zeros((2, len(geometry.positions)), bool)
     used[smooth] = True

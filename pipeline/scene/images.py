@@ -27,9 +27,10 @@ class ImageStore:
         self._by_content: dict[bytes, int] = {}
         self._pixel_count = 0
 
-    def add(self, name: str, pixels: Array, owner: Path) -> int:
-        self._reserve(pixels.shape[0] * pixels.shape[1], owner)
-        self.images.append(Image(name, pixels))
+    def add_white(self, name: str, height: int, width: int, owner: Path) -> int:
+        """A new image for the caller to fill."""
+        self._reserve(height * width, owner)
+        self.images.append(Image(name, np.full((height, width, 4), 255, np.uint8)))
         return len(self.images) - 1
 
     def load(self, reference: str, owner: Path, omissions: Omissions, also_in: Path | None = None) -> int | None:

@@ -91,7 +91,7 @@ def _smooth_fans(mesh: Mesh, normals: Array, min_cosine: float, groups: Array | 
     start, end = points.ravel(), np.roll(points, -1, axis=1).ravel()
     edges = np.minimum(start, end) * len(mesh.positions) + np.maximum(start, end)
     order = np.argsort(edges, kind="stable")
-    order = order[normals.any(axis=1)[order // 3]]
+    order = order[normals[order // 3].any(axis=1)]
     paired = edges[order[1:]] == edges[order[:-1]]
     one, other = order[:-1][paired], order[1:][paired]
     smooth = (start[one] == end[other]) & (np.einsum("ij,ij->i", normals[one // 3], normals[other // 3]) > min_cosine)

@@ -84,8 +84,8 @@ def box(size: Vec3, bevel: float) -> Mesh:
     bevel = min(bevel, half.min())
     core = half - bevel
     # Points on a sharp box, spaced so that they fall at even angles when drawn in onto the rounded one.
-    slopes = np.round(np.tan(np.linspace(0, np.pi / 4, _BEVEL_STEPS + 1)), 15) if bevel else np.zeros(1)
-    sides, slopes = np.repeat([-1, 1], len(slopes)), np.concatenate([-slopes[::-1], slopes])
+    half_slopes = np.round(np.tan(np.linspace(0, np.pi / 4, _BEVEL_STEPS + 1)), 15) if bevel else np.zeros(1)
+    sides, slopes = np.repeat([-1, 1], len(half_slopes)), np.concatenate([-half_slopes[::-1], half_slopes])
     points, normals, uvs = [], [], []
     for facing in np.vstack([np.eye(3), -np.eye(3)]):
         right, up, front = _frame(facing)

@@ -84,7 +84,7 @@ class _Source:
         return values
 
     def triangles(self) -> Array:
-        corners, mode = self._corners, self._primitive.mode
+        corners, mode = self._corners, int(self._primitive.mode)
         if corners is not None:
             mode = TRIANGLES
         elif self._primitive.indices is None:

@@ -46,8 +46,8 @@ class MeshoptSpan(Span):
 
 
 class BufferView(Span):
-    ext_meshopt: MeshoptSpan | None = Field(None, alias="EXT_meshopt_compression")
-    khr_meshopt: MeshoptSpan | None = Field(None, alias="KHR_meshopt_compression")
+    ext_meshopt: MeshoptSpan | None = Field(default=None, alias="EXT_meshopt_compression")
+    khr_meshopt: MeshoptSpan | None = Field(default=None, alias="KHR_meshopt_compression")
 
 
 class SparseValues(Element):
@@ -88,7 +88,7 @@ class Primitive(Attributes):
     material: Index | None = None
     mode: Literal[0, 1, 2, 3, 4, 5, 6] = 4
     targets: list[dict[str, Index]] = []
-    draco: Draco | None = Field(None, alias="KHR_draco_mesh_compression")
+    draco: Draco | None = Field(default=None, alias="KHR_draco_mesh_compression")
 
 
 class Mesh(Element):
@@ -113,7 +113,7 @@ class Visibility(Element):
 class Node(Element):
     name: str = ""
     children: list[Index] = []
-    matrix: list[float] | None = Field(None, min_length=16, max_length=16)
+    matrix: list[float] | None = Field(default=None, min_length=16, max_length=16)
     translation: tuple[float, float, float] = (0, 0, 0)
     rotation: tuple[float, float, float, float] = (0, 0, 0, 1)
     scale: tuple[float, float, float] = (1, 1, 1)
@@ -121,9 +121,9 @@ class Node(Element):
     camera: Index | None = None
     skin: Index | None = None
     weights: list[float] = []
-    light: NodeLight | None = Field(None, alias="KHR_lights_punctual")
-    instancing: Attributes | None = Field(None, alias="EXT_mesh_gpu_instancing")
-    visibility: Visibility | None = Field(None, alias="KHR_node_visibility")
+    light: NodeLight | None = Field(default=None, alias="KHR_lights_punctual")
+    instancing: Attributes | None = Field(default=None, alias="EXT_mesh_gpu_instancing")
+    visibility: Visibility | None = Field(default=None, alias="KHR_node_visibility")
 
 
 class Scene(Element):
@@ -174,7 +174,7 @@ class ImageSource(Element):
 
 class Texture(ImageSource):
     sampler: Index | None = None
-    webp: ImageSource | None = Field(None, alias="EXT_texture_webp")
+    webp: ImageSource | None = Field(default=None, alias="EXT_texture_webp")
 
 
 class TextureTransform(Element):
@@ -187,7 +187,7 @@ class TextureTransform(Element):
 class TextureUse(Element):
     index: Index
     tex_coord: Index = 0
-    transform: TextureTransform = Field(TextureTransform(), alias="KHR_texture_transform")
+    transform: TextureTransform = Field(default=TextureTransform(), alias="KHR_texture_transform")
 
 
 class MetallicRoughness(Element):
@@ -236,12 +236,12 @@ class Material(Element):
     alpha_mode: Literal["OPAQUE", "MASK", "BLEND"] = "OPAQUE"
     alpha_cutoff: Amount = 0.5
     double_sided: bool = False
-    specular: Specular = Field(Specular(), alias="KHR_materials_specular")
-    transmission: Transmission = Field(Transmission(), alias="KHR_materials_transmission")
-    ior: Ior = Field(Ior(), alias="KHR_materials_ior")
-    strength: EmissiveStrength = Field(EmissiveStrength(), alias="KHR_materials_emissive_strength")
-    unlit: Element | None = Field(None, alias="KHR_materials_unlit")
-    specular_glossiness: SpecularGlossiness | None = Field(None, alias="KHR_materials_pbrSpecularGlossiness")
+    specular: Specular = Field(default=Specular(), alias="KHR_materials_specular")
+    transmission: Transmission = Field(default=Transmission(), alias="KHR_materials_transmission")
+    ior: Ior = Field(default=Ior(), alias="KHR_materials_ior")
+    strength: EmissiveStrength = Field(default=EmissiveStrength(), alias="KHR_materials_emissive_strength")
+    unlit: Element | None = Field(default=None, alias="KHR_materials_unlit")
+    specular_glossiness: SpecularGlossiness | None = Field(default=None, alias="KHR_materials_pbrSpecularGlossiness")
 
 
 class Root(Element):
@@ -261,4 +261,4 @@ class Root(Element):
     buffer_views: list[BufferView] = []
     buffers: list[Buffer] = []
     animations: list[Any] = []
-    punctual: Lights = Field(Lights(), alias="KHR_lights_punctual")
+    punctual: Lights = Field(default=Lights(), alias="KHR_lights_punctual")
