@@ -3,3 +3,4 @@
 STAGE_NAMES = ("scene", "mesh", "radiosity", "gather", "fit", "export", "compare")
 BAKED_MODES = ("local", "diffuse", "paper", "refined", "portable", "extended")  # drawn from a walkthrough alone
 MODES = (*BAKED_MODES, "gather", "pathtraced")
+METHODS = ("two-pass", "display-list", "material", "fixed-specular", "shader")

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from pipeline import __version__
 from pipeline._errors import InputError
-from pipeline._modes import BAKED_MODES, MODES, STAGE_NAMES
+from pipeline._modes import BAKED_MODES, METHODS, MODES, STAGE_NAMES
 
 MAX_SIDE = 16384
 
@@ -99,7 +99,9 @@ def build_parser(program: str) -> argparse.ArgumentParser:
     _job_flags(view)
     _picture_flags(view, BAKED_MODES, "1280x800")
     view.add_argument("--screenshot", type=_path, metavar="FILE.png", help="save one frame with no overlay, and exit")
-    view.add_argument("--method", help="how OpenGL draws the fit")
+    view.add_argument(
+        "--method", choices=METHODS, metavar="METHOD", help=f"for paper and refined: {', '.join(METHODS)}"
+    )
     view.add_argument("--time-methods", action="store_true", help="print each method's frame time, and exit")
 
     _job_flags(command("status", "say which stages are cached, and why the others are not"), computes=False)

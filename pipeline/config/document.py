@@ -39,15 +39,36 @@ class Document:
         return next((f"{self.source}:{line}" for line in known), self.source)
 
 
+class _Spelt:
+    """A number that prints as it was written, for where a name is wanted: an object called 007 or 1.10."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class _Integer(_Spelt, int):
+    pass
+
+
+class _Float(_Spelt, float):
+    pass
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 def _scalar(event: yaml.ScalarEvent) -> Any:
     """Unlike YAML 1.1: 1e6 is a number, 010 is ten, and `no`, 1:30 and dates are text."""
     text = event.value
     if event.style or event.tag == "tag:yaml.org,2002:str":
         return text
-    if _INTEGER.fullmatch(text):
-        return int(text.replace("_", ""))
     if _FLOAT.fullmatch(text):
-        return float(text.replace("_", ""))
+        number = (_Integer if _INTEGER.fullmatch(text) else _Float)(text.replace("_", ""))
+        number.text = text
+        return number
     return _WORDS.get(text.lower(), text)
 
 
@@ -61,7 +82,7 @@ class _Builder:
         self.lines: dict[KeyPath, int] = {}
 
     def _fail(self, event: Any, cause: str) -> InputError:
-        return InputError(f"{self._source}:{event.start_mark.line + 1}: {cause}")
+        return InputError(f"{self._source}:{_line(event)}: {cause}")
 
     def document(self) -> Any:
         found = None
@@ -97,7 +118,7 @@ class _Builder:
     def _sequence(self, path: KeyPath) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            self.lines[(*path, len(items))] = event.start_mark.line + 1
+            self.lines[(*path, len(items))] = _line(event)
             items.append(self._node(event, (*path, len(items))))
         return items
 
@@ -109,7 +130,7 @@ class _Builder:
             here = (*path, event.value)
             if event.value in own:
                 raise self._fail(event, f"{dotted(here)} is given twice; the first is on line {self.lines[here]}")
-            self.lines[here] = event.start_mark.line + 1
+            self.lines[here] = _line(event)
             own[event.value] = self._node(next(self._events), here)
         merged = own.pop("<<", [])
         for defaults in merged if isinstance(merged, list) else [merged]:

@@ -50,19 +50,19 @@ class MeshSettings(_Section):
     """The mesh that carries the light."""
 
     max_vertices: Annotated[Annotated[int, Field(ge=100, lt=2**31), _NUMBER] | Auto, _AUTO] = Field(
-        "auto", description="The most vertices that refinement may bring the mesh to."
+        default="auto", description="The most vertices that refinement may bring the mesh to."
     )
-    detail: Detail = Field(1.0, description="Divides every edge length: 2 gives about four times the vertices.")
+    detail: Detail = Field(default=1.0, description="Divides every edge length: 2 gives about four times the vertices.")
 
 
 class RadiositySettings(_Section):
     """The diffuse light."""
 
     photons: Annotated[Annotated[int, Field(ge=1000, le=10**11), _NUMBER] | Auto, _AUTO] = Field(
-        "auto", description="More photons take more time, but no more memory."
+        default="auto", description="More photons take more time, but no more memory."
     )
     tolerance: Annotated[Levels | Auto, _AUTO] = Field(
-        "auto", description="The error allowed between vertices, in 8-bit levels."
+        default="auto", description="The error allowed between vertices, in 8-bit levels."
     )
     seed: Seed = 0
 
@@ -70,7 +70,7 @@ class RadiositySettings(_Section):
 class GatherSettings(_Section):
     """The glossy light, at each vertex and in each direction."""
 
-    detail: Detail = Field(1.0, description="Scales the number of directions and rays.")
+    detail: Detail = Field(default=1.0, description="Scales the number of directions and rays.")
     seed: Seed = 0
 
 
@@ -78,13 +78,17 @@ class FitSettings(_Section):
     """The virtual lights."""
 
     lights: Annotated[int, Field(ge=1, le=64), _NUMBER] = Field(
-        8, description="Lights for each object in the paper and refined fits."
+        default=8, description="Lights for each object in the paper and refined fits."
     )
-    fixed_specular: bool = Field(False, description="Gives the refined fit one specular colour for each object.")
+    fixed_specular: bool = Field(
+        default=False, description="Gives the refined fit one specular colour for each object."
+    )
     max_lights: Annotated[int, Field(ge=1, le=32), _NUMBER] = Field(
-        32, description="The most lights for each object in the extended fit."
+        default=32, description="The most lights for each object in the extended fit."
     )
-    target_error: Levels = Field(1.5, description="The extended fit adds lights until this error, in 8-bit levels.")
+    target_error: Levels = Field(
+        default=1.5, description="The extended fit adds lights until this error, in 8-bit levels."
+    )
     seed: Seed = 0
 
 
@@ -96,10 +100,10 @@ class CompareSettings(_Section):
     """The report."""
 
     size: Annotated[tuple[Side, Side], BeforeValidator(_sides, json_schema_input_type=str | tuple[int, int])] = Field(
-        (400, 300), description="Width and height of its pictures."
+        default=(400, 300), description="Width and height of its pictures."
     )
     samples: Annotated[Annotated[int, Field(ge=1, le=10**6), _NUMBER] | Auto, _AUTO] = Field(
-        "auto", description="Paths for each pixel of the path-traced pictures."
+        default="auto", description="Paths for each pixel of the path-traced pictures."
     )
 
 
@@ -107,16 +111,20 @@ class DisplaySettings(_Section):
     """From radiance to the screen."""
 
     exposure: Annotated[Annotated[float, Field(ge=1e-12, le=1e12), _NUMBER] | Auto, _AUTO] = Field(
-        "auto", description="Multiplies radiance in cd/m2, so that 1 is white."
+        default="auto", description="Multiplies radiance in cd/m2, so that 1 is white."
     )
-    tonemap: Literal["neutral", "clip"] = Field("neutral", description="Khronos PBR Neutral, or clipping at white.")
+    tonemap: Literal["neutral", "clip"] = Field(
+        default="neutral", description="Khronos PBR Neutral, or clipping at white."
+    )
 
 
 class Config(_Section):
     """A job for the light baker."""
 
-    version: Literal[1] = Field(1, description="The version of this format.")
-    quality: Literal["draft", "normal", "high"] = Field("normal", description="Sets every `auto` of the bake at once.")
+    version: Literal[1] = Field(default=1, description="The version of this format.")
+    quality: Literal["draft", "normal", "high"] = Field(
+        default="normal", description="Sets every `auto` of the bake at once."
+    )
     scene: SceneSettings
     mesh: MeshSettings = Field(default_factory=MeshSettings)
     radiosity: RadiositySettings = Field(default_factory=RadiositySettings)

@@ -53,6 +53,10 @@ class _Packer(pickle.Pickler):
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
         self.arrays: dict[str, _Parcel] = {}
 
+    def reducer_override(self, value: Any) -> Any:
+        """A kernel goes by name: numba would send its bytecode, to be compiled again without the cache."""
+        return value.__qualname__ if type(value).__name__ == "CPUDispatcher" else NotImplemented
+
     def persistent_id(self, value: Any) -> str | None:
         if type(value) is not np.ndarray or value.nbytes < _LARGE:
             return None

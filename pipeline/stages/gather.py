@@ -15,7 +15,7 @@ def compute(context: Context) -> "Gathered":
     scene, mesh, radiosity = (context.inputs[name] for name in STAGE.needs)
     options = context.job.options("gather")
     size = gather_bytes(scene, radiosity, quality=context.quality, detail=options["detail"])
-    require_disk(context.job.output, size, "lower gather.detail, mesh.max_vertices or quality")
+    require_disk(context, 2 * size, "lower gather.detail, mesh.max_vertices or quality")  # with its checkpoints
     context.figures.update(bytes=size)
     return gather_gloss(scene, mesh, radiosity, context.workers, context.allocate, quality=context.quality, **options)
 

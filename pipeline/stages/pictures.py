@@ -135,7 +135,7 @@ def write_film(
         from pipeline.render.film import render_film
 
         with watching_compilation(progress):
-            render_film(walkthrough, stops, shot.mode, shot.size, workers, path, *timing)
+            render_film(walkthrough, stops, shot.mode, shot.size, workers, path, *timing, shot.shading, shot.highlight)
 
 
 def baked_walkthrough(

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from pipeline._errors import InputError
-from pipeline.stages.base import Figures, Job
+from pipeline.stages.base import Context, Figures, Job
 
 # Bytes at the peak of a bake.
 _FIXED = 500e6
@@ -48,10 +48,12 @@ def require_memory(job: Job, needed: float, advice: str) -> None:
         raise InputError(f"{job.path}: this needs {amounts}; {advice}")
 
 
-def require_disk(output: Path, needed: int, advice: str) -> None:
-    if needed > (free := shutil.disk_usage(output).free):
+def require_disk(context: Context, needed: int, advice: str) -> None:
+    """What an interrupted attempt at the stage has written already counts towards `needed`."""
+    needed -= sum(path.stat().st_size for path in context.folder.parent.rglob("*.bin"))
+    if needed > (free := shutil.disk_usage(context.folder).free):
         amounts = f"{in_units(needed)} of disk space, and {in_units(free)} is free"
-        raise InputError(f"{output}: this needs {amounts}; make room, or {advice}")
+        raise InputError(f"{context.job.output}: this needs {amounts}; make room, or {advice}")
 
 
 def picture_memory(size: tuple[int, int]) -> float:

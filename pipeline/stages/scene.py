@@ -26,4 +26,4 @@ def compute(context: Context) -> "Scene":
     return scene
 
 
-STAGE = Stage("scene", compute, settings=("scene",), reads_files=True, has_kernels=False)
+STAGE = Stage("scene", compute, settings=("scene",), assets=("scene",), reads_files=True, has_kernels=False)
