@@ -1,6 +1,7 @@
 """Pictures from a walkthrough's own numbers, with no ray but the camera's."""
 
 from pipeline._errors import InputError
+from pipeline._modes import BAKED_MODES
 from pipeline._work import Workers
 from pipeline.render.fitted import fitted_lighting, shade_fitted, shade_toned
 from pipeline.render.layers import render_layers
@@ -8,9 +9,7 @@ from pipeline.render.local import local_lighting, shade_local
 from pipeline.render.picture import Picture
 from pipeline.scene.types import Camera
 from pipeline.shading.local import choose_shading
-from pipeline.shading.walkthrough import FITS, FIXED_FUNCTION_FITS, Walkthrough
-
-BAKED_MODES = ("local", "diffuse", *FITS)
+from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS, Walkthrough
 
 
 def render_baked(

@@ -40,6 +40,10 @@ def is_layered(material: Material) -> bool:
     return material.transmission > 0 or material.alpha_mode == "blend"
 
 
+def is_opaque(material: Material) -> bool:
+    return material.transmission == 0 and material.alpha_mode == "opaque"
+
+
 def merge(parts: Sequence[Part], members: Sequence[int], material: Material) -> Batch:
     """Merged parts lose their gloss; a single one keeps it."""
     chosen = [parts[i] for i in members]

@@ -12,7 +12,7 @@ from pipeline._errors import InputError
 from pipeline._vector import Array
 from pipeline.viewer.desktop._gl import GL
 
-_SAMPLES = 8
+_SAMPLES = 4
 _EXTENSIONS = ("ARB_framebuffer_object", "ARB_framebuffer_sRGB", "ARB_texture_float", "ARB_color_buffer_float")
 
 
@@ -33,14 +33,18 @@ def open_window(size: tuple[int, int], title: str, *, visible: bool) -> Iterator
         if not window:
             raise NoOpenGL("the screen has no OpenGL")
         glfw.make_context_current(window)
-        version = tuple(
-            glfw.get_window_attrib(window, part) for part in (glfw.CONTEXT_VERSION_MAJOR, glfw.CONTEXT_VERSION_MINOR)
-        )
+        version = opengl_version()
         if version < (2, 1) or (version < (3, 0) and not all(glfw.extension_supported(f"GL_{e}") for e in _EXTENSIONS)):
             raise NoOpenGL(f"OpenGL {version[0]}.{version[1]} on {renderer_name()} is too old")
         yield window
     finally:
         glfw.terminate()
+
+
+def opengl_version() -> tuple[int, int]:
+    window = glfw.get_current_context()
+    major, minor = (glfw.get_window_attrib(window, n) for n in (glfw.CONTEXT_VERSION_MAJOR, glfw.CONTEXT_VERSION_MINOR))
+    return major, minor
 
 
 def renderer_name() -> str:
@@ -61,6 +65,8 @@ class Canvas:
     def __init__(self, size: tuple[int, int]) -> None:
         self._drawn, self._resolved = GL.glGenFramebuffers(2)
         self._storage = GL.glGenRenderbuffers(3)
+        self.depth = self._storage[1]
+        self.samples = min(_SAMPLES, int(GL.glGetIntegerv(GL.GL_MAX_SAMPLES)))
         self.size = (0, 0)
         self.resize(size)
 
@@ -71,10 +77,9 @@ class Canvas:
         if max(size) > limit:
             raise InputError(f"{size[0]}x{size[1]} is too large: {renderer_name()} draws at most {limit} pixels a side")
         self.size = size
-        samples = min(_SAMPLES, int(GL.glGetIntegerv(GL.GL_MAX_SAMPLES)))
         layout = (
-            (self._drawn, GL.GL_COLOR_ATTACHMENT0, samples, GL.GL_SRGB8_ALPHA8),
-            (self._drawn, GL.GL_DEPTH_ATTACHMENT, samples, GL.GL_DEPTH_COMPONENT24),
+            (self._drawn, GL.GL_COLOR_ATTACHMENT0, self.samples, GL.GL_SRGB8_ALPHA8),
+            (self._drawn, GL.GL_DEPTH_ATTACHMENT, self.samples, GL.GL_DEPTH_COMPONENT24),
             (self._resolved, GL.GL_COLOR_ATTACHMENT0, 0, GL.GL_SRGB8_ALPHA8),
         )
         for storage, (framebuffer, attachment, count, kind) in zip(self._storage, layout, strict=True):

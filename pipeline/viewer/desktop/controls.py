@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 import glfw
 import numpy as np
 
+from pipeline._modes import BAKED_MODES, METHODS
 from pipeline.scene.types import Camera
 from pipeline.shading.local import HIGHLIGHTS, SHADINGS
 from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS
-from pipeline.viewer.desktop.look import METHODS, MODES, Look
+from pipeline.viewer.desktop.look import Look
 from pipeline.viewer.desktop.navigation import STYLES, Navigator
 
 Choice = TypeVar("Choice")
@@ -22,7 +23,7 @@ HELP = (
     ("drag, right drag, wheel", "look or orbit, slide, move closer"),
     ("Tab", ", ".join(STYLES)),
     ("N, Shift N, R", "next camera, previous camera, back to this one"),
-    ("1 to 6", ", ".join(MODES)),
+    ("1 to 6", ", ".join(BAKED_MODES)),
     ("L", "lights on and off"),
     ("- + 0", "exposure down, up, as baked"),
     ("C, Shift 1 to 6, comma, period", "split screen, its left mode, move the divide"),
@@ -96,11 +97,11 @@ class Controls:
 
     def _change_look(self, key: int, shifted: bool) -> None:
         look = self.look
-        if 0 <= key - glfw.KEY_1 < len(MODES):
+        if 0 <= key - glfw.KEY_1 < len(BAKED_MODES):
             if shifted:
-                self.left_mode = MODES[key - glfw.KEY_1]
+                self.left_mode = BAKED_MODES[key - glfw.KEY_1]
             else:
-                look = replace(look, mode=MODES[key - glfw.KEY_1])
+                look = replace(look, mode=BAKED_MODES[key - glfw.KEY_1])
         elif key in _TOGGLES:
             look = replace(look, **{_TOGGLES[key]: not getattr(look, _TOGGLES[key])})  # type: ignore[arg-type]
         elif key in _STOPS or key == glfw.KEY_0:

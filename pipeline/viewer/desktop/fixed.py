@@ -73,6 +73,8 @@ class FixedFit:
         """The model-view matrix must hold the camera's view, which also places the lights."""
         fit, method = self._fit, look.drawn_method
         count = len(fit.positions) if look.lights else 0
+        GL.glUseProgram(0)
+        GL.glClampColor(GL.GL_CLAMP_VERTEX_COLOR, GL.GL_TRUE)
         GL.glPushAttrib(_SAVED)
         GL.glPushClientAttrib(GL.GL_CLIENT_VERTEX_ARRAY_BIT)
         GL.glEnable(GL.GL_LIGHTING)

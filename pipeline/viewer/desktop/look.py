@@ -3,12 +3,9 @@
 from dataclasses import dataclass
 
 from pipeline._errors import InputError
+from pipeline._modes import BAKED_MODES, METHODS
 from pipeline.shading.local import choose_shading
 from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS
-
-MODES = ("local", "diffuse", "paper", "refined", "extended", "portable")
-# Ways to draw the Phong fits. All but the last are fixed-function.
-METHODS = ("two-pass", "display-list", "material", "fixed-specular", "shader")
 
 
 @dataclass(frozen=True)
@@ -23,7 +20,7 @@ class Look:
     arrows: bool = False
 
     def __post_init__(self) -> None:
-        for kind, value, known in (("mode", self.mode, MODES), ("method", self.method, METHODS)):
+        for kind, value, known in (("mode", self.mode, BAKED_MODES), ("method", self.method, METHODS)):
             if value not in known:
                 raise InputError(f"the viewer has no {kind} '{value}'; choose from {', '.join(known)}")
         choose_shading(self.mode, self.shading)

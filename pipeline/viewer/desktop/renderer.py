@@ -7,23 +7,24 @@ import numpy as np
 
 from pipeline._vector import Array
 from pipeline.scene.types import Camera, Material
-from pipeline.shading.walkthrough import Walkthrough
+from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS, Walkthrough
 from pipeline.viewer.desktop._gl import GL
 from pipeline.viewer.desktop.batches import (
     camera_matrices,
     in_view,
-    is_layered,
+    is_opaque,
     make_batches,
     merge,
     part_boxes,
     scene_box,
 )
-from pipeline.viewer.desktop.context import Canvas
+from pipeline.viewer.desktop.context import Canvas, opengl_version
 from pipeline.viewer.desktop.fixed import FixedFit, configure_lighting
 from pipeline.viewer.desktop.look import Look
 from pipeline.viewer.desktop.overlay import draw_arrows
 from pipeline.viewer.desktop.resources import Mesh, Textures
 from pipeline.viewer.desktop.shaded import ShaderPath, Sky
+from pipeline.viewer.desktop.untoned import UntonedLayer
 
 
 @contextmanager
@@ -49,15 +50,16 @@ class Renderer:
         self._box = scene_box(self._boxes)
         self._triangle_counts = np.array([len(part.triangles) for part in parts], np.int64)
         self._meshes = [Mesh(batch) for batch in make_batches(walkthrough)]
-        materials = [walkthrough.materials[part.material] for part in parts]
-        whole = [not is_layered(material) and material.alpha_mode == "opaque" for material in materials]
-        solid = [index for index, part in enumerate(parts) if part.solid and whole[index] and len(part.triangles)]
+        opaque = [is_opaque(material) for material in walkthrough.materials]
+        solid = [i for i, part in enumerate(parts) if part.solid and opaque[part.material] and len(part.triangles)]
         self._backs = [Mesh(merge(parts, solid, Material()))] if solid else []
         self._textures = Textures(walkthrough.images)
         self._shaders = ShaderPath(walkthrough, self._textures)
         self._fixed: dict[tuple[Mesh, str], FixedFit] = {}
-        sky = walkthrough.sky
-        self._sky = None if sky is None else Sky(sky, display.exposure, display.tonemap == "neutral")
+        sky, neutral = walkthrough.sky, display.tonemap == "neutral"
+        layered = any(mesh.batch.layered for mesh in self._meshes)
+        self._untoned = UntonedLayer(self.canvas, neutral) if layered and opengl_version() >= (3, 2) else None
+        self._sky = None if sky is None else Sky(sky, display.exposure, neutral)
         configure_lighting()
         GL.glDisable(GL.GL_DITHER)
         GL.glDepthFunc(GL.GL_LEQUAL)
@@ -86,17 +88,29 @@ class Renderer:
         distances = np.linalg.norm(self._boxes.mean(axis=1) - eye, axis=1)
         meshes = [mesh for mesh in self._meshes if visible[mesh.batch.members].any()]
         meshes.sort(key=lambda mesh: distances[mesh.batch.members].max())  # near ones first hide the rest early
+        # The Phong fits hold displayed values, so their layers mix after the tone curve.
+        layered = look.mode not in FIXED_FUNCTION_FITS and any(mesh.batch.layered for mesh in meshes)
+        if layered and self._untoned and self._untoned.begin():
+            self._draw_scene(meshes, look, eye, visible, untoned=True)
+            self._untoned.finish()
+        else:
+            self._draw_scene(meshes, look, eye, visible, untoned=False)
+        self._draw_aids(meshes, look, eye, visible)
+
+    def _draw_scene(self, meshes: list[Mesh], look: Look, eye: Array, visible: Array, *, untoned: bool) -> None:
         GL.glShadeModel(GL.GL_FLAT if look.drawn_shading == "flat" else GL.GL_SMOOTH)
         for mesh in meshes:
-            if not mesh.batch.layered:
-                self._draw_opaque(mesh, look, eye, visible)
+            if fixed := self._fixed_fit(mesh, look):
+                fixed.draw(look, visible)
+            elif not mesh.batch.layered:
+                self._shaders.draw(mesh, look, eye, visible, untoned)
 
         with _enabled(GL.GL_POLYGON_OFFSET_FILL):
             GL.glPolygonOffset(1.0, 4.0)  # a back that coincides with another surface's front gives way
             GL.glCullFace(GL.GL_FRONT)
             self._draw_plain(self._backs, (0.0, 0.0, 0.0, 1.0), visible)
         if self._sky:
-            self._sky.draw(look.stops)
+            self._sky.draw(look.stops, untoned)
 
         with _enabled(GL.GL_POLYGON_OFFSET_FILL, GL.GL_BLEND, GL.GL_FRAMEBUFFER_SRGB):
             GL.glPolygonOffset(-0.25, -4.0)  # a decal wins over its wall
@@ -105,8 +119,9 @@ class Renderer:
                 if mesh.batch.layered:
                     if mesh.batch.material.transmission == 0:  # the order of glass does not matter
                         mesh.sort_from(eye)
-                    self._draw_shaded(mesh, look, eye, visible)
+                    self._shaders.draw(mesh, look, eye, visible, untoned)
 
+    def _draw_aids(self, meshes: list[Mesh], look: Look, eye: Array, visible: Array) -> None:
         GL.glUseProgram(0)
         if look.wireframe:
             with _enabled(GL.GL_POLYGON_OFFSET_LINE, GL.GL_BLEND):
@@ -118,21 +133,14 @@ class Renderer:
             fits = [part.fits.get(look.drawn_mode) for part in self._walkthrough.parts]
             draw_arrows([(fit, self._boxes[i]) for i, fit in enumerate(fits) if fit and visible[i]], eye)
 
-    def _draw_opaque(self, mesh: Mesh, look: Look, eye: Array, visible: Array) -> None:
-        fit = mesh.batch.part.fits.get(look.drawn_mode)
-        if fit is None or look.drawn_method == "shader" or mesh.batch.material.alpha_mode == "mask":
-            self._draw_shaded(mesh, look, eye, visible)
-            return
-        key = mesh, look.drawn_mode
+    def _fixed_fit(self, mesh: Mesh, look: Look) -> FixedFit | None:
+        """None if a shader must draw it, as it must whatever can be seen through."""
+        fit, key = mesh.batch.part.fits.get(look.drawn_mode), (mesh, look.drawn_mode)
+        if fit is None or look.drawn_method == "shader" or not is_opaque(mesh.batch.material):
+            return None
         if key not in self._fixed:
             self._fixed[key] = FixedFit(mesh, fit, self._textures)
-        GL.glUseProgram(0)
-        GL.glClampColor(GL.GL_CLAMP_VERTEX_COLOR, GL.GL_TRUE)
-        self._fixed[key].draw(look, visible)
-
-    def _draw_shaded(self, mesh: Mesh, look: Look, eye: Array, visible: Array) -> None:
-        GL.glClampColor(GL.GL_CLAMP_VERTEX_COLOR, GL.GL_FALSE)  # flat shading passes radiance as a vertex colour
-        self._shaders.draw(mesh, look, eye, visible)
+        return self._fixed[key]
 
     def _draw_plain(self, meshes: list[Mesh], color: tuple[float, float, float, float], visible: Array) -> None:
         GL.glUseProgram(0)

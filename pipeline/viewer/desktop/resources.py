@@ -9,7 +9,7 @@ from PIL import Image as Pillow
 
 from pipeline._vector import Array
 from pipeline.scene.types import Image, Texture
-from pipeline.viewer.desktop._gl import GL, GL_1_1, GL_1_4
+from pipeline.viewer.desktop._gl import GL, GL_1_1, GL_1_4, GL_2_0
 from pipeline.viewer.desktop.batches import Batch
 from pipeline.viewer.desktop.context import NoOpenGL, renderer_name
 
@@ -56,6 +56,20 @@ class Mesh:
         )
 
 
+class ScreenTriangle:
+    """Covers the picture, on the far plane."""
+
+    def __init__(self) -> None:
+        self._corners = upload(np.array([(-1, -1, 1), (3, -1, 1), (-1, 3, 1)], np.float32))
+
+    def draw(self) -> None:
+        GL.glBindBuffer(GL.GL_ARRAY_BUFFER, self._corners)
+        GL.glEnableVertexAttribArray(0)
+        GL_2_0.glVertexAttribPointer(0, 3, GL.GL_FLOAT, False, 0, offset(0))
+        GL.glDrawArrays(GL.GL_TRIANGLES, 0, 3)
+        GL.glDisableVertexAttribArray(0)
+
+
 def new_texture(wrap_u: str, wrap_v: str, shrinking: int) -> int:
     name = int(GL.glGenTextures(1))
     GL.glBindTexture(GL.GL_TEXTURE_2D, name)
@@ -96,11 +110,13 @@ class Textures:
 class Program:
     """`stem`.vert and `stem`.frag, each after the defines, lighting.glsl and `includes`."""
 
-    def __init__(self, stem: str, defines: Sequence[str] = (), includes: Sequence[str] = ()) -> None:
+    def __init__(
+        self, stem: str, defines: Sequence[str] = (), includes: Sequence[str] = (), version: int = 120
+    ) -> None:
         self.name = GL.glCreateProgram()
         self._locations: dict[str, int] = {}
         folder = resources.files("pipeline.viewer") / "shaders"
-        head = ["#version 120", *(f"#define {define}" for define in defines)]
+        head = [f"#version {version}", *(f"#define {define}" for define in defines)]
         for stage, suffix in ((GL.GL_VERTEX_SHADER, "vert"), (GL.GL_FRAGMENT_SHADER, "frag")):
             files = ("lighting.glsl", *includes, f"{stem}.{suffix}")
             shader = GL.glCreateShader(stage)

@@ -11,7 +11,7 @@ from pipeline.shading.local import ambient_light, choose_highlight, lamp_table
 from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS, Fit, Walkthrough
 from pipeline.viewer.desktop._gl import GL, GL_2_0
 from pipeline.viewer.desktop.look import Look
-from pipeline.viewer.desktop.resources import Mesh, Program, Textures, new_texture, offset, upload
+from pipeline.viewer.desktop.resources import Mesh, Program, ScreenTriangle, Textures, new_texture, offset, upload
 
 _SAMPLERS = ("baseMap", "glossMap", "emissionMap", "storedMap")
 
@@ -70,16 +70,18 @@ class ShaderPath:
     def _ambient(self) -> Vec3:
         return ambient_light(self._walkthrough)
 
-    def draw(self, mesh: Mesh, look: Look, eye: Array, visible: Array) -> None:
+    def draw(self, mesh: Mesh, look: Look, eye: Array, visible: Array, untoned: bool) -> None:
         """A layered batch is blended over the picture, which must be in linear light by then."""
         key = mesh, replace(look, stops=0.0, wireframe=False, arrows=False)
         setup = self._setups.get(key) or self._setups.setdefault(key, self._set_up(*key))
+        GL.glClampColor(GL.GL_CLAMP_VERTEX_COLOR, GL.GL_FALSE)  # flat shading passes radiance as a vertex colour
         program, material, display = setup.program, mesh.batch.material, self._walkthrough.display
         GL.glUseProgram(program.name)
         GL.glUniform3f(program["eye"], *eye)
         GL.glUniform1f(program["gain"], 2.0**look.stops)
         GL.glUniform1f(program["exposure"], display.exposure)
         GL.glUniform1i(program["neutral"], display.tonemap == "neutral")
+        GL.glUniform1i(program["untoned"], untoned)
         GL.glUniform4fv(program["material"], len(setup.material), setup.material)
         if len(setup.lights):
             GL.glUniform4fv(program["lights"], len(setup.lights), setup.lights)
@@ -88,7 +90,6 @@ class ShaderPath:
         count = _point_at_attributes(mesh, setup)
 
         if mesh.batch.layered:
-            GL.glUniform1i(program["toneGlass"], look.mode in FIXED_FUNCTION_FITS)
             if material.transmission > 0:  # a tint needs a pass of its own: alpha has one channel
                 GL.glUniform1i(program["filtering"], True)
                 GL.glBlendFunc(GL.GL_ZERO, GL.GL_SRC_COLOR)
@@ -173,21 +174,18 @@ def _point_at_attributes(mesh: Mesh, setup: _Setup) -> int:
 class Sky:
     def __init__(self, sky: Array, exposure: float, neutral: bool) -> None:
         self._program, self._neutral = Program("desktop-sky"), neutral
-        self._corners = upload(np.array([(-1, -1, 1), (3, -1, 1), (-1, 3, 1)], np.float32))
+        self._triangle = ScreenTriangle()
         step = -(-max(sky.shape) // int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE)))
         texels = np.ascontiguousarray(np.minimum(sky[::step, ::step] * exposure, 6e4), np.float32)
         self._texture = new_texture("repeat", "clamp", GL.GL_LINEAR)
         height, width = texels.shape[:2]
         GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RGB16F, width, height, 0, GL.GL_RGB, GL.GL_FLOAT, texels)
 
-    def draw(self, stops: float) -> None:
+    def draw(self, stops: float, untoned: bool) -> None:
         GL.glUseProgram(self._program.name)
         GL.glUniform1f(self._program["gain"], 2.0**stops)
         GL.glUniform1i(self._program["neutral"], self._neutral)
+        GL.glUniform1i(self._program["untoned"], untoned)
         GL.glActiveTexture(GL.GL_TEXTURE0)
         GL.glBindTexture(GL.GL_TEXTURE_2D, self._texture)
-        GL.glBindBuffer(GL.GL_ARRAY_BUFFER, self._corners)
-        GL.glEnableVertexAttribArray(0)
-        GL_2_0.glVertexAttribPointer(0, 3, GL.GL_FLOAT, False, 0, offset(0))
-        GL.glDrawArrays(GL.GL_TRIANGLES, 0, 3)
-        GL.glDisableVertexAttribArray(0)
+        self._triangle.draw()

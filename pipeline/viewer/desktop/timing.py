@@ -3,9 +3,10 @@
 import statistics
 import time
 
+from pipeline._modes import METHODS
 from pipeline.scene.types import Camera
 from pipeline.viewer.desktop.context import renderer_name
-from pipeline.viewer.desktop.look import METHODS, Look
+from pipeline.viewer.desktop.look import Look
 from pipeline.viewer.desktop.renderer import Renderer
 
 _ROUNDS = 9

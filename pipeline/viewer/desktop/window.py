@@ -3,10 +3,11 @@
 from pathlib import Path
 
 from pipeline._errors import InputError
+from pipeline._modes import METHODS
 from pipeline.scene.types import Camera, Material
 from pipeline.shading.local import HIGHLIGHTS, choose_highlight
 from pipeline.shading.walkthrough import Walkthrough
-from pipeline.viewer.desktop.look import METHODS, Look
+from pipeline.viewer.desktop.look import Look
 
 _ADVICE = "open walkthrough.html from the output folder in a browser instead"
 

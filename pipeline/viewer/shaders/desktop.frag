@@ -5,7 +5,7 @@ uniform sampler2D storedMap;  // the base map again, not decoded: the Phong fits
 uniform float exposure;  // as baked
 uniform float gain;  // the viewer's change to it
 uniform bool neutral;
-uniform bool toneGlass;  // the Phong modes mix layers after the tone curve, the others before it
+uniform bool untoned;  // the target holds exposed radiance, and the display transform comes later
 uniform bool filtering;  // give what passes through the surface, not its own light
 
 #ifdef FLAT
@@ -89,17 +89,12 @@ void main() {
 #else
     vec3 radiance = emission + albedo * vLight + mix(f0, f90, MEAN_FRESNEL) * vBase.rgb;
 #endif
-    vec3 shown = toneMap(radiance, gain * exposure, neutral);
-#ifdef LAYERED
-    // The neutral curve takes 0.04 off a colour. What shows through has paid its share of that already.
-    vec3 added = clamp(radiance * gain * exposure - 0.04 * (1.0 - through), 0.0, 1.0);
-    if (neutral && !toneGlass) shown = mix(shown, added, min(2.0 * largest(through), 1.0));
-#endif
+    vec3 shown = untoned ? clamp(radiance * gain * exposure, 0.0, 1e4) : toneMap(radiance, gain * exposure, neutral);
 #endif
 
 #ifdef LAYERED
     gl_FragColor = filtering ? vec4(mix(vec3(1.0), through, opacity), 1.0) : vec4(shown * opacity, opacity);
 #else
-    gl_FragColor = vec4(srgbEncode(shown), opacity);
+    gl_FragColor = vec4(untoned ? shown : srgbEncode(shown), opacity);
 #endif
 }

@@ -1,0 +1,182 @@
+"""Renders and measures all that the report shows."""
+
+import statistics
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline._vector import Array
+from pipeline._work import Workers
+from pipeline.fit.objects import subjects
+from pipeline.fit.study import error_curves, paper_walkthrough, polar_patterns
+from pipeline.fit.walkthrough import Fitted, ObjectFit
+from pipeline.render.baked import render_baked
+from pipeline.render.gathered import render_gathered
+from pipeline.render.picture import replacing
+from pipeline.report.measure import Errors, Reference, compare, trace_reference
+from pipeline.report.page import render_page
+from pipeline.report.plots import error_chart, polar_chart
+from pipeline.report.views import Sightlines
+from pipeline.scene.types import Camera, Scene
+from pipeline.shading.local import HIGHLIGHTS, SHADINGS
+from pipeline.shading.walkthrough import Walkthrough
+from pipeline.transport.gather import Gathered
+from pipeline.transport.radiosity import Radiosity
+
+_PATHS = {"draft": 16, "normal": 96, "high": 1024}  # for each pixel of the reference
+_MOST_CAMERAS = 3
+_GLOSSY_MODES = ("diffuse", "paper", "refined", "extended", "gather")
+_FEW_AND_MANY = (2, 8)  # lights, as in the paper's figure 6
+_CLOSE_UP_SCALE = 0.75
+
+Size = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class _Bake:
+    scene: Scene
+    radiosity: Radiosity
+    gathered: Gathered
+    walkthrough: Walkthrough
+    workers: Workers
+
+    def draw(self, camera: Camera, mode: str, size: Size, **options: str) -> Array:
+        """Displayed values."""
+        if mode == "gather":
+            stages = self.scene, self.radiosity, self.gathered
+            return render_gathered(*stages, self.walkthrough.display, camera, size, self.workers).displayed
+        return render_baked(self.walkthrough, camera, mode, size, self.workers, **options).displayed
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """One camera's pictures, by mode."""
+
+    camera: Camera
+    reference: Reference
+    pictures: dict[str, Array]
+    heat: dict[str, Array]
+    errors: dict[str, Errors]
+
+
+def _compare_modes(bake: _Bake, sightlines: Sightlines, camera: Camera, size: Size, samples: int) -> _Comparison:
+    reference = trace_reference(bake.scene, camera, bake.walkthrough.display, size, bake.workers, samples)
+    glossy = np.isin(sightlines.objects_seen(camera, size), [item.index for item in bake.gathered.objects])
+    result = _Comparison(camera, reference, {}, {}, {})
+    for mode in _GLOSSY_MODES if bake.gathered.objects else ("diffuse",):
+        result.pictures[mode] = bake.draw(camera, mode, size)
+        result.errors[mode], result.heat[mode] = compare(reference.displayed, result.pictures[mode], glossy)
+    return result
+
+
+def _mean_errors(comparisons: list[_Comparison]) -> dict[str, Errors]:
+    means = {}
+    for mode in comparisons[0].errors:
+        errors = [comparison.errors[mode] for comparison in comparisons]
+        glossy = [e.glossy_rms for e in errors if e.glossy_rms is not None]
+        flip, rms = statistics.fmean(e.flip for e in errors), statistics.fmean(e.rms for e in errors)
+        means[mode] = Errors(flip, rms, statistics.fmean(glossy) if glossy else None)
+    return means
+
+
+def _lights_off(walkthrough: Walkthrough) -> Walkthrough:
+    parts = (
+        replace(part, fits={name: replace(fit, colors=0 * fit.colors) for name, fit in part.fits.items()})
+        for part in walkthrough.parts
+    )
+    return replace(walkthrough, parts=tuple(parts))
+
+
+def _feature(bake: _Bake, number: int, summary: ObjectFit, cameras: list[Camera], size: Size) -> dict[str, Any]:
+    """The paper's figures for `bake.gathered.objects[number]`."""
+    alone = replace(bake.gathered, objects=(bake.gathered.objects[number],))
+    stages, display = (bake.scene, bake.radiosity), bake.walkthrough.display
+    views = [{mode: bake.draw(camera, mode, size) for mode in ("gather", *_GLOSSY_MODES[1:4])} for camera in cameras]
+
+    by_count = {}
+    others = [part for part in bake.walkthrough.parts if part.name != summary.name]
+    for count in _FEW_AND_MANY:
+        if count == summary.lights["paper"]:
+            by_count[count] = views[0]["paper"]
+            continue
+        refitted = paper_walkthrough(*stages, alone, display, bake.workers, count)
+        parts = (*others, *(part for part in refitted.parts if part.name == summary.name))
+        by_count[count] = replace(bake, walkthrough=replace(refitted, parts=parts)).draw(cameras[0], "paper", size)
+
+    (subject,) = subjects(*stages, alone, display)
+    curves = error_curves(subject, bake.workers)
+    return {
+        "summary": summary,
+        "views": views,
+        "by_count": by_count,
+        "shadings": {shading: bake.draw(cameras[0], "paper", size, shading=shading) for shading in SHADINGS},
+        "polar": polar_chart(polar_patterns(subject, lights=summary.lights["paper"])),
+        "curves": curves,
+        "chart": error_chart(curves, summary),
+    }
+
+
+def write_report(
+    scene: Scene,
+    radiosity: Radiosity,
+    gathered: Gathered,
+    fitted: Fitted,
+    folder: Path,
+    workers: Workers,
+    *,
+    quality: str = "normal",
+    size: Size = (400, 300),
+    samples: int | None = None,
+) -> dict[str, Any]:
+    """Writes `folder`/report.html, and returns its figures for metrics.json. `samples` is paths a pixel."""
+    walkthrough = fitted.walkthrough
+    bake, sightlines = _Bake(scene, radiosity, gathered, walkthrough, workers), Sightlines(scene)
+    cameras = walkthrough.cameras[:_MOST_CAMERAS]
+    comparisons = [_compare_modes(bake, sightlines, camera, size, samples or _PATHS[quality]) for camera in cameras]
+    small = (max(1, round(_CLOSE_UP_SCALE * size[0])), max(1, round(_CLOSE_UP_SCALE * size[1])))
+
+    feature, lights_off, close_up = None, {}, cameras[0]
+    if fitted.objects:
+        indices = [item.index for item in gathered.objects]
+        number = sightlines.showiest(indices, [summary.errors["diffuse"] for summary in fitted.objects])
+        close_ups = sightlines.close_ups(indices[number])
+        feature, close_up = _feature(bake, number, fitted.objects[number], close_ups, small), close_ups[0]
+        dark = replace(bake, walkthrough=_lights_off(walkthrough))
+        lights_off = {mode: dark.draw(cameras[0], mode, size) for mode in ("paper", "extended")}
+    local = {
+        highlight: {s: bake.draw(close_up, "local", small, shading=s, highlight=highlight) for s in SHADINGS}
+        for highlight in (HIGHLIGHTS if fitted.objects else HIGHLIGHTS[:1])
+    }
+
+    means = _mean_errors(comparisons)
+    page = render_page(
+        walkthrough=walkthrough,
+        quality=quality,
+        vertices=sum(len(part.positions) for part in walkthrough.parts),
+        triangles=sum(len(part.triangles) for part in walkthrough.parts),
+        objects=fitted.objects,
+        comparisons=comparisons,
+        means=means,
+        feature=feature,
+        lights_off=lights_off,
+        local=local,
+    )
+    with replacing(folder / "report.html") as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+    return {
+        "modes": {mode: asdict(errors) for mode, errors in means.items()},
+        "cameras": {c.camera.name: {mode: asdict(errors) for mode, errors in c.errors.items()} for c in comparisons},
+        "reference": {
+            "samples": comparisons[0].reference.samples,
+            "noise": statistics.fmean(c.reference.noise for c in comparisons),
+        },
+        "objects": [asdict(summary) for summary in fitted.objects],
+        "curves": feature and {"object": feature["summary"].name, **_named_points(feature["curves"])},
+    }
+
+
+def _named_points(curves: dict[str, list[tuple[int, float, float]]]) -> dict[str, list[dict[str, float]]]:
+    names = ("lights", "bytes_per_vertex", "error")
+    return {fit: [dict(zip(names, point, strict=True)) for point in points] for fit, points in curves.items()}

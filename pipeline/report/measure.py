@@ -1,0 +1,50 @@
+"""The path-traced reference, and a picture's distance from it."""
+
+import math
+from dataclasses import dataclass
+
+import flip_evaluator
+import numpy as np
+
+from pipeline._vector import Array
+from pipeline._work import Workers
+from pipeline.scene.types import Camera, Scene
+from pipeline.shading.display import Display
+from pipeline.transport.pathtracer import path_trace
+
+
+@dataclass(frozen=True)
+class Errors:
+    flip: float  # mean LDR FLIP
+    rms: float  # 8-bit levels
+    glossy_rms: float | None  # the same over glossy objects, if any are in view
+
+
+@dataclass(frozen=True)
+class Reference:
+    displayed: Array  # (H, W, 3)
+    samples: int  # paths a pixel
+    noise: float  # its own RMS error in 8-bit levels, estimated
+
+
+def _levels(difference: Array) -> float:
+    return 255 * math.sqrt(float(np.mean(np.square(difference, dtype=np.float64))))
+
+
+def trace_reference(
+    scene: Scene, camera: Camera, display: Display, size: tuple[int, int], workers: Workers, samples: int
+) -> Reference:
+    """Quarter pixels are averaged as displayed, so that a lamp's edge is as smooth as in the other pictures."""
+    each = math.ceil(samples / 4)
+    fine = display.encode(path_trace(scene, camera, (2 * size[0], 2 * size[1]), workers, each))
+    a, b, c, d = fine[::2, ::2], fine[::2, 1::2], fine[1::2, ::2], fine[1::2, 1::2]
+    # This difference has the mean's noise, while any gradient cancels.
+    return Reference(((a + b + c + d) / 4).astype(np.float32), 4 * each, _levels((a - b - c + d) / 4))
+
+
+def compare(reference: Array, displayed: Array, glossy: Array) -> tuple[Errors, Array]:
+    """The errors, and FLIP's map as a picture. `glossy` is an (H, W) mask."""
+    pair = (np.ascontiguousarray(picture.clip(0, 1), np.float32) for picture in (reference, displayed))
+    heat, flip, _ = flip_evaluator.evaluate(*pair, "LDR")
+    difference = displayed - reference
+    return Errors(float(flip), _levels(difference), _levels(difference[glossy]) if glossy.any() else None), heat
