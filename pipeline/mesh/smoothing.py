@@ -79,18 +79,15 @@ def _multiply(starts: Array, columns: Array, values: Array, x: Array, out: Array
         out[row, 0], out[row, 1], out[row, 2] = red, green, blue
 
 
-def smooth(averages: sparse.csr_array, penalty: sparse.csr_array, data: Array, noise: Array) -> Array:
-    """(N, 3) non-negative values, for (N, 3) `data` whose (N,) `noise` is in 8-bit levels."""
-    weighted = averages.T @ sparse.diags_array(1 / noise**2)
-    system = (weighted @ averages + penalty).tocsr()
+def _conjugate_gradients(system: sparse.csr_array, wanted: Array, x: Array, small: float) -> Array:
+    """From the guess `x`, with the three channels taken as one vector."""
     matrix = system.indptr.astype(np.int64), system.indices.astype(np.int32), system.data
-    inverse_diagonal = 1 / system.diagonal()[:, None]
-    # Conjugate gradients, on the three channels as one vector.
-    x, product = np.ascontiguousarray(data, np.float64).copy(), np.empty(data.shape)
+    inverse_diagonal = np.repeat(1 / system.diagonal()[:, None], 3, axis=1)
+    x, product = np.array(x, np.float64, order="C"), np.empty(x.shape)
     _multiply(*matrix, x, product)
-    residual = weighted @ data - product
+    residual = wanted - product
     step = residual * inverse_diagonal
-    size, small = np.vdot(residual, step), _TOLERANCE**2 * np.vdot(x, x / noise[:, None] ** 2)
+    size = np.vdot(residual, step)
     for _ in range(_MAX_ITERATIONS):
         if size <= small:
             break
@@ -102,4 +99,17 @@ def smooth(averages: sparse.csr_array, penalty: sparse.csr_array, data: Array, n
         size, before = np.vdot(residual, product), size
         step *= size / before
         step += product
+    return x
+
+
+def smooth(averages: sparse.csr_array, penalty: sparse.csr_array, data: Array, noise: Array, slope: Array) -> Array:
+    """(N, 3) non-negative values for (N, 3) `data`. `noise` is in 8-bit levels, and `slope` is levels per unit."""
+    x, trust = data, 1 / noise**2
+    for _ in range(2):
+        weighted = averages.T @ sparse.diags_array(trust)
+        small = _TOLERANCE**2 * float(np.vdot(data, data * trust[:, None]))
+        x = _conjugate_gradients((weighted @ averages + penalty).tocsr(), weighted @ data, x, small)
+        # Where the result strays from the data further than noise explains, a real feature has been flattened.
+        strays = (averages @ x - data).mean(axis=1) * slope / noise
+        trust = trust * (1 + 3 * (averages @ (averages @ np.clip(strays**2 - 3, 0, 40))))
     return np.maximum(x, 0)

@@ -34,20 +34,31 @@ MAX_EXTENDED_LIGHTS = 32
 MAX_TEXTURED_BASE = 4.0  # OpenGL's largest RGB_SCALE; without a texture, a fixed-function base is at most 1
 MIN_VIEW_COSINE = 0.02
 MEAN_FRESNEL = 1 / 21  # the cosine-weighted mean of `schlick`
+_EXPONENT_BIAS = 160
 
 
 def pack_rgbe(values: Array) -> Array:
-    """(V, 3) non-negative floats to (V, 4) uint8: three mantissas and their shared exponent."""
-    values = np.maximum(values, 0).astype(np.float64)
-    _, exponent = np.frexp(values.max(axis=1, initial=0) * (256 / 255.5))
-    exponent = np.clip(exponent, -110, 120)
-    mantissas = np.rint(np.ldexp(values, 8 - exponent[:, None])).clip(0, 255)
-    return np.column_stack([mantissas, exponent + 128]).astype(np.uint8)
+    """(V, 3) non-negative floats to (V, 4) uint8: three mantissas and their shared exponent, in quarter stops.
+
+    Several exponents would do. The one that shows least is taken, which keeps a faint channel true.
+    """
+    channels = np.ascontiguousarray(np.maximum(values, 0).T, np.float32)
+    peak = np.maximum(channels.max(axis=0), np.float32(1e-9))
+    weights = 1 / (channels / peak + np.float32(0.01))
+    lowest = np.ceil(4 * np.log2(peak / np.float32(255.4)) + _EXPONENT_BIAS)
+    packed, least = np.zeros((4, len(peak)), np.float32), np.full(len(peak), np.inf, np.float32)
+    for extra in range(3):
+        exponent = np.clip(lowest + extra, 0, 255)
+        step = np.exp2((exponent - _EXPONENT_BIAS) / 4)
+        mantissas = np.minimum(np.rint(channels / step), 255)
+        error = (((mantissas * step - channels) / peak) ** 2 * weights).sum(axis=0)
+        packed, least = np.where(error < least, np.vstack([mantissas, exponent]), packed), np.minimum(error, least)
+    return np.ascontiguousarray(packed.T, np.uint8)
 
 
 def unpack_rgbe(packed: Array) -> Array:
-    """mantissa * 2^(exponent - 136), as (V, 3) float32."""
-    return np.ldexp(packed[:, :3].astype(np.float32), packed[:, 3:].astype(np.int32) - 136)
+    """mantissa * 2^((exponent - 160) / 4), as (V, 3) float32."""
+    return packed[:, :3] * np.exp2((packed[:, 3:].astype(np.float32) - _EXPONENT_BIAS) / 4)
 
 
 def pack_weights(weights: Array) -> Array:

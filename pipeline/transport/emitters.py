@@ -31,7 +31,7 @@ from pipeline.mesh.tree import median_split, reduce_up
 from pipeline.scene.types import Light
 from pipeline.shading.surface import sky_at
 from pipeline.transport.sampling import cumulate, pick, polar, triangle_point, uniform
-from pipeline.transport.world import World, face_point, find_hit
+from pipeline.transport.world import World, face_areas, face_point, find_hit
 
 SHARP_LAMPS = 8
 _SKY_CEILING = 4.0  # times the mean radiance: where the sky's bright part begins
@@ -108,8 +108,7 @@ def face_flux(world: World) -> tuple[Array, Array]:
         _mean_emission(world, indices[textured], sampled)
         # The samples may have missed a small bright spot, so no face counts as black.
         radiance[textured] = sampled + 0.02 * sampled.mean() + 1e-6 * radiance[textured]
-    area = np.linalg.norm(np.cross(faces["edge1"].astype(np.float64), faces["edge2"]), axis=1) / 2
-    return indices, np.pi * radiance * area * (1 + materials["two_sided"])
+    return indices, np.pi * radiance * face_areas(faces) * (1 + materials["two_sided"])
 
 
 def _light_tree(world: World, lamps: Array, first_lamp: int) -> Array:
@@ -231,7 +230,7 @@ def barycentric(face: np.void, point: Vec3) -> tuple[float, float]:
     return dot(cross(offset, edge2), normal) * inverse, dot(cross(edge1, offset), normal) * inverse
 
 
-@device
+@inline
 def sample_tree(world: World, emitters: Emitters, point: Vec3, normal: Vec3, u: float, v: float) -> Arrival:
     nothing = Arrival(normal, 0.0, ZERO, 0.0)
     tree = emitters.tree

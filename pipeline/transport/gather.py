@@ -13,7 +13,7 @@ from pipeline.shading.surface import mean_surfaces
 from pipeline.transport.directions import grid_directions, spiral_directions, vertex_frames
 from pipeline.transport.gather_rays import ORIGINS, Lobe, Sites, trace_sites, transfer
 from pipeline.transport.meshing import BakeMesh
-from pipeline.transport.patches import Radiant, node_patches
+from pipeline.transport.patches import corner_radiance, node_patches
 from pipeline.transport.quality import PRESETS
 from pipeline.transport.radiosity import Radiosity
 from pipeline.transport.traceable import Traceable
@@ -79,7 +79,7 @@ def gather_bytes(scene: Scene, radiosity: Radiosity, *, quality: str = "normal",
 
 
 def _gather_chunk(
-    item: tuple[Array, Array, Lobe, int, int], target: Traceable, radiant: Radiant, sites: Sites, settings: tuple[int, float, int]
+    item: tuple[Array, Array, Lobe, int, int], target: Traceable, radiant: Array, sites: Sites, settings: tuple[int, float, int]
 ) -> Arrays:
     (nodes, normals, lobe, grid, ray_count), (light_samples, unit, seed) = item, settings
     views = np.ascontiguousarray(grid_directions(grid)[0].T, np.float32)
@@ -109,7 +109,8 @@ def gather_gloss(
     effort = detail * np.sqrt(PRESETS[quality].effort)
     solved = radiosity.mesh
     sites = Sites(solved.node_positions, np.array(solved.faces), 2 * ray_offsets(solved.corners), node_patches(solved))
-    radiant = Radiant(mesh.corner_nodes, np.array(radiosity.coarse_irradiance))
+    target = mesh.traceable(scene)
+    radiant = corner_radiance(target.world, mesh.corner_nodes, radiosity.coarse_irradiance)
     items = []
     for item in objects:
         ray_count = int(np.clip(12 / item.alpha**2, 384, 1536) * effort) + 16
@@ -118,7 +119,7 @@ def gather_gloss(
             items.append((nodes, radiosity.normals[nodes], lobe, item.grid, ray_count))
     radiance, at = allocate((sum(item.size for item in objects),), np.float16), 0
     settings = (int(128 * effort) + 1, unit, seed)
-    for result in workers.map("Gathering gloss", _gather_chunk, items, mesh.traceable(scene), radiant, sites, settings):
+    for result in workers.map("Gathering gloss", _gather_chunk, items, target, radiant, sites, settings):
         radiance[at : at + result["radiance"].size] = result["radiance"].ravel()
         at += result["radiance"].size
     return Gathered(tuple(objects), radiance, unit)

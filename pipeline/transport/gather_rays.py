@@ -44,7 +44,7 @@ from pipeline.transport.brdf import (
 )
 from pipeline.transport.directions import grid_directions, spiral_directions
 from pipeline.transport.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
-from pipeline.transport.patches import Patches, Radiant, matte_radiance, patch_point
+from pipeline.transport.patches import Patches, matte_radiance, patch_point
 from pipeline.transport.rays import intersect
 from pipeline.transport.sampling import mis_weight, mix_bits, uniform
 from pipeline.transport.world import Hit, World, find_hit, leave, to_local, view_of, visibility
@@ -117,7 +117,7 @@ def _second_highlights(world: World, emitters: Emitters, hit: Hit, view: Vec3, u
 
 @device
 def _incoming(
-    world: World, emitters: Emitters, radiant: Radiant, start: Vec3, normal: Vec3, direction: Vec3, odds: float, ray: int, key: int
+    world: World, emitters: Emitters, radiant: Array, start: Vec3, normal: Vec3, direction: Vec3, odds: float, ray: int, key: int
 ) -> Vec3:
     """Radiance from `direction`. `odds` is the rays' density over the number of light samples."""
     total, throughput, origin = ZERO, ONE, start
@@ -125,14 +125,14 @@ def _incoming(
     for step in range(_MAX_STEPS):
         index, _, u, v = intersect(world.handle, origin, direction, 0.0, np.inf)
         if index < 0:
-            share = float(sees_emitters) if bounced else mis_weight(odds, sky_pdf(emitters.bright_sky, direction))
+            share = 1.0 * sees_emitters if bounced else mis_weight(odds, sky_pdf(emitters.bright_sky, direction))
             sky = add_scaled(sky_at(emitters.soft_sky, direction), sky_at(emitters.bright_sky.radiance, direction), share)
             return add(total, mul(throughput, sky))
         hit = find_hit(world, index, u, v, direction)
         surface, passing = hit.surface, transmittance(hit.surface, dot(direction, hit.normal))
         chance, view = 0.0, direction
         if hit.active:
-            leaving = matte_radiance(radiant, hit, index, u, v)
+            leaving = matte_radiance(radiant, index, hit.side, u, v)
             if world.faces[index].emitter >= 0 and sees_emitters:
                 share = 1.0 if bounced else mis_weight(odds, tree_pdf(world, emitters, index, start, normal, hit.position))
                 leaving = add_scaled(leaving, surface.emission, share * surface.opacity)
@@ -184,7 +184,7 @@ def _reflect(lobe: Lobe, views: Array, light: Vec3, power: Vec3, out: Array) -> 
 def trace_sites(
     world: World,
     emitters: Emitters,
-    radiant: Radiant,
+    radiant: Array,
     sites: Sites,
     nodes: Array,
     frames: Array,

@@ -9,7 +9,7 @@ from pipeline.mesh.topology import distinct_rows
 from pipeline.transport.hemisphere import RAYS_PER_ORIGIN, gather_irradiance
 from pipeline.transport.levels import display_slope
 from pipeline.transport.meshing import BakeMesh
-from pipeline.transport.patches import Radiant, node_patches
+from pipeline.transport.patches import node_patches
 from pipeline.transport.photons import CAUSTIC, DIRECT, SPREAD
 from pipeline.transport.traceable import Traceable
 
@@ -17,7 +17,8 @@ _PILOT_RAYS = 24
 _MEAN_RAYS, _MOST_RAYS = 400, 2048  # for each node, at an effort of 1
 _STRATIFIED = 0.3  # the variance of our stratified rays, over that of independent ones
 _CELLS_ACROSS = 16  # a room
-_NATURAL_LENGTH = 1 / 24  # of the survey's size
+_NATURAL_LENGTHS = (1 / 120, 1 / 24)  # as shares of the survey's size; see `roughness_penalty`
+_NATURAL_PER_DISTANCE = 0.25
 
 
 class Regions:
@@ -54,7 +55,7 @@ def estimate_indirect(
     target: Traceable,
     mesh: BakeMesh,
     normals: Array,
-    radiant: Radiant,
+    radiant: Array,
     deposits: Array,
     regions: Regions,
     gain: Array,
@@ -111,6 +112,8 @@ def estimate_indirect(
         variance += trust[:, 0] * np.where(regions.ratio(power, area) > 0, expected * size / area, 0)
 
     noise = np.clip(slope * np.sqrt(variance), 0.05, 30)
-    reach = np.linalg.norm(sides.node_positions - mesh.survey.center, axis=1) - mesh.survey.radius
-    natural = _NATURAL_LENGTH * mesh.survey.size + 0.25 * np.maximum(reach, 0)
-    return smooth(averages, roughness_penalty(sides, normals, natural), estimate, noise)
+    # Bounced light changes over about the distance to the surfaces that it comes from.
+    outside = np.linalg.norm(sides.node_positions - mesh.survey.center, axis=1) - mesh.survey.radius
+    shortest, longest = np.array(_NATURAL_LENGTHS) * mesh.survey.size
+    natural = np.clip(_NATURAL_PER_DISTANCE / (averages @ pilot[:, 4] + 1e-300), shortest, longest + 0.25 * outside.clip(0))
+    return smooth(averages, roughness_penalty(sides, normals, natural), estimate, noise, slope)

@@ -22,7 +22,7 @@ from pipeline.transport.traceable import Traceable, interpolate_attributes, tria
 from pipeline.transport.world import World
 
 # Lengths, as shares of `Survey.size`.
-_WELD, _GAP, _LARGE = 2e-6, 1e-3, 1 / 150
+_WELD, _GAP, _LARGE = 2e-6, 3e-3, 1 / 150
 _LONGEST_EDGE, _CORNER_EDGE, _SHORTEST_EDGE = 1 / 32, 1 / 130, 1 / 500
 _EDGE_PER_DISTANCE = 0.17  # an edge's length, over the harmonic mean distance to what it sees
 _UNSEEN_STRETCH = 4.0

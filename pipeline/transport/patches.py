@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._jit import inline, kernel
-from pipeline._vector import Array, Vec3, blend, load, mul, scale
+from pipeline._vector import ZERO, Array, Vec3, add_scaled, blend, load, mul, scale, store
 from pipeline.mesh.topology import Mesh, areas
 from pipeline.shading.surface import Surface
 from pipeline.transport.brdf import diffuse_color, diffuse_share
-from pipeline.transport.sampling import pick
-from pipeline.transport.world import Hit
+from pipeline.transport.sampling import pick, triangle_point, uniform
+from pipeline.transport.world import World, find_hit
 
 MEAN_DIFFUSE_FRESNEL = 0.008  # `lobe_fresnel`, averaged over two cosine-distributed directions
 
@@ -20,13 +20,6 @@ class Patches(NamedTuple):
     starts: Array  # (N + 1,) into `corners`
     corners: Array  # 3 * face + corner, by node
     cumulative: Array  # face areas, added up in the order of `corners`
-
-
-class Radiant(NamedTuple):
-    """The irradiance that rays read where they land."""
-
-    nodes: Array  # `BakeMesh.corner_nodes`
-    irradiance: Array  # (N, 3) float32
 
 
 def node_patches(mesh: Mesh) -> Patches:
@@ -49,11 +42,34 @@ def patch_point(patches: Patches, node: int, a: float, b: float, c: float, d: fl
     return patches.corners[first + chosen], middle, top - middle, 1.0 - top
 
 
+@kernel
+def _reflect_corners(world: World, nodes: Array, irradiance: Array, out: Array) -> None:
+    for index in range(len(out)):
+        face, color = world.faces[index], ZERO
+        count = 1 if face.plain else 4
+        for k in range(count):
+            u, v = triangle_point(uniform(k, np.int64(0), index), uniform(k, np.int64(1), index))
+            surface = find_hit(world, index, u, v, scale(load(face.normal), -1.0)).surface
+            color = add_scaled(color, diffuse_color(surface, MEAN_DIFFUSE_FRESNEL), surface.opacity / (count * math.pi))
+        for side in range(2 if nodes[index, 1, 0] >= 0 else 1):
+            for corner in range(3):
+                store(out[index, side, corner], mul(color, load(irradiance[nodes[index, side, corner]])))
+
+
+def corner_radiance(world: World, nodes: Array, irradiance: Array) -> Array:
+    """(F, 2, 3, 3) float32: the diffuse radiance at each corner of each side, for rays to read where they land.
+
+    `nodes` is `BakeMesh.corner_nodes`. Textures are averaged over each face.
+    """
+    out = np.zeros((*nodes.shape, 3), np.float32)
+    _reflect_corners(world, nodes, np.array(irradiance, np.float32), out)
+    return out
+
+
 @inline
-def matte_radiance(radiant: Radiant, hit: Hit, index: int, u: float, v: float) -> Vec3:
-    nodes, values = radiant.nodes[index, hit.side], radiant.irradiance
-    irradiance = blend(load(values[nodes[0]]), load(values[nodes[1]]), load(values[nodes[2]]), u, v)
-    return scale(mul(irradiance, diffuse_color(hit.surface, MEAN_DIFFUSE_FRESNEL)), hit.surface.opacity / math.pi)
+def matte_radiance(radiant: Array, index: int, side: int, u: float, v: float) -> Vec3:
+    """From `corner_radiance`."""
+    return blend(load(radiant[index, side, 0]), load(radiant[index, side, 1]), load(radiant[index, side, 2]), u, v)
 
 
 @kernel

@@ -16,13 +16,13 @@ from pipeline.transport.direct import DirectLight
 from pipeline.transport.indirect import Regions, estimate_indirect, tamed
 from pipeline.transport.levels import auto_exposure
 from pipeline.transport.meshing import BakeMesh, side_normals
-from pipeline.transport.patches import Radiant
+from pipeline.transport.patches import corner_radiance
 from pipeline.transport.photons import DIRECT, trace_photons
 from pipeline.transport.quality import PRESETS
 from pipeline.transport.shadows import SHADOW_WIDTH, ShadowMesh
 from pipeline.transport.traceable import Traceable, triangle_materials
 
-_PHOTONS_PER_NODE, _FEWEST_PHOTONS, _MOST_PHOTONS = 100, 2_000_000, 30_000_000  # at an effort of 1
+_PHOTONS_PER_NODE, _FEWEST_PHOTONS, _MOST_PHOTONS = 50, 1_000_000, 30_000_000  # at an effort of 1
 _UNSEEN_TOLERANCE = 6.0  # times that of what is seen
 
 
@@ -113,7 +113,7 @@ def solve_radiosity(
     exposure = exposure or 1.0
 
     gain = _node_albedo(scene, sides) * exposure / np.pi
-    radiant = Radiant(nodes, rough.astype(np.float32))
+    radiant = corner_radiance(target.world, nodes, rough)
     indirect = estimate_indirect(target, mesh, normals, radiant, deposits, regions, gain.max(axis=1), workers, preset.effort, tolerance, seed)
     coarse = indirect + tamed(deposits[:, DIRECT], area, regions)
 

@@ -142,6 +142,25 @@ def occluded(handle: int, origin: Vec3, direction: Vec3, far: float) -> bool:
     return _occluded1(handle, origin, direction, 0.0, far)[1] < 0.0  # type: ignore[no-any-return]
 
 
+@intrinsic
+def _prefetch(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        prototype = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), word(0), word(3), word(1)])
+
+    return types.void(types.int64), generate
+
+
+@inline
+def prefetch(array: Array, row: int) -> None:
+    """Starts loading both ends of a row into the cache, so that it is there after the next few rays."""
+    start = np.int64(array.ctypes.data) + row * array.strides[0]
+    _prefetch(start)  # type: ignore[call-arg]
+    _prefetch(start + array.strides[0] - 1)  # type: ignore[call-arg]
+
+
 @kernel
 def _cast(handle: int, origins: Array, directions: Array, triangles: Array, hits: Array) -> None:
     for i in range(len(origins)):

@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeline._vector import Array, Vec3, unit_rows
 from pipeline.transport.traceable import Traceable
+from pipeline.transport.world import face_areas
 
 _WALKS = 30_000
 _WALK_STEPS = 5
@@ -26,10 +27,6 @@ def _scatter(rng: np.random.Generator, normals: Array) -> Array:
     return unit_rows(normals + 0.999 * unit_rows(rng.standard_normal(normals.shape)))
 
 
-def _areas(faces: Array) -> Array:
-    return np.linalg.norm(np.cross(faces["edge1"].astype(np.float64), faces["edge2"]), axis=1) / 2
-
-
 def _cast_from(source: Traceable, rng: np.random.Generator, triangles: Array, sides: Array) -> tuple[Array, Array]:
     """One random ray from each: the triangle hit or -1, and the side hit."""
     faces = source.world.faces[triangles]
@@ -46,8 +43,8 @@ def solid_objects(source: Traceable) -> Array:
     scene, faces = source.scene, source.world.faces
     owner = scene.geometry.triangle_object
     rng = np.random.default_rng(0)
-    ends = np.cumsum(_areas(faces))
-    totals = np.bincount(owner, _areas(faces), len(scene.objects))
+    ends = np.cumsum(face_areas(faces))
+    totals = np.bincount(owner, face_areas(faces), len(scene.objects))
     starts = np.cumsum(totals) - totals
     triangles = np.searchsorted(ends, starts[:, None] + totals[:, None] * (np.arange(32) + 0.5) / 32).clip(0, len(faces) - 1)
     hit, side = _cast_from(source, rng, triangles.ravel(), np.ones(triangles.size, int))
@@ -98,7 +95,7 @@ def survey_scene(source: Traceable) -> Survey:
         points, size = positions, diagonal
     else:
         size = min(diagonal, 3 * float(np.median(steps)))
-        counts, areas = np.bincount(keys, minlength=len(active)), np.repeat(_areas(faces), 2)
+        counts, areas = np.bincount(keys, minlength=len(active)), np.repeat(face_areas(faces), 2)
         expected = areas * len(keys) / (3 * size**2)  # landings, were the walks kept to one room
         seen = (counts > 0.01 * expected) | (counts > 0.01 * len(keys))
         # A triangle too small to be landed on is seen if it looks at one that is.

@@ -78,6 +78,10 @@ def face_records(positions: Array, corners: Array, material: Array, table: Mater
     return faces
 
 
+def face_areas(faces: Array) -> Array:
+    return np.linalg.norm(np.cross(faces["edge1"].astype(np.float64), faces["edge2"]), axis=1) / 2
+
+
 def tracer_for(positions: Array, faces: Array, lifted: Array) -> Tracer:
     """`lifted` faces are raised by less than the ray offset, to win against others in their plane."""
     lift = faces["normal"] * (0.5 * faces["offset"] * lifted)[:, None]
@@ -92,7 +96,7 @@ def find_lifted(positions: Array, faces: Array, table: MaterialTable) -> tuple[A
     tracer = tracer_for(positions, faces, lifted)
     single = np.flatnonzero(~materials["two_sided"] & ~lifted)
     normal, offset = faces["normal"], faces["offset"]
-    area = np.linalg.norm(np.cross(faces["edge1"], faces["edge2"]), axis=1)
+    area = face_areas(faces)
     before = lifted.sum()
     for weights, sign in (((0.5, 0.3, 0.2), 1), ((0.2, 0.5, 0.3), -1), ((0.3, 0.2, 0.5), 1), ((0.5, 0.3, 0.2), -1)):
         away = sign * normal[single]
