@@ -15,7 +15,9 @@ from pipeline.shading.surface import Surface, mean_surfaces, mean_texel
 from pipeline.shading.walkthrough import MEAN_FRESNEL, Part, Walkthrough, unpack_rgbe
 
 _DARKEST_MEAN = 1e-4
-_LEAST_GAIN = 1.05
+_GAINS = 2 ** (np.arange(25) / 4)
+_TRIALS = 2048  # pairs of a vertex and a texel
+_NEGLIGIBLE = 0.25 / 255
 _FAINTEST_GLASS = 0.04
 
 
@@ -23,7 +25,7 @@ _FAINTEST_GLASS = 0.04
 class FlatPart:
     part: Part
     material: Material
-    shown: Array  # (V, 3): linear screen colour where the texture has its mean colour
+    shown: Array  # (V, 3): linear screen colour where the texture has its mean colour; above 1 only with a texture
     alpha: Array  # (V,): multiplies the texture's alpha
     texture: Texture | None
 
@@ -91,19 +93,27 @@ def _flat_part(part: Part, walkthrough: Walkthrough, surface: Surface, coat: Arr
     if material.transmission > 0:
         blocked = np.clip(1 - (tint * surface.through).mean(axis=1), _FAINTEST_GLASS, 1)
         radiance, alpha = radiance / blocked[:, None], alpha * blocked
-    return FlatPart(part, material, shown_radiance(radiance, walkthrough), np.clip(alpha, 0, 1), texture)
+    # A texture's darker texels still show where its mean is too bright for the screen.
+    excess = 1 if texture is None else np.maximum(radiance.max(axis=1, keepdims=True) * walkthrough.display.exposure, 1)
+    shown = shown_radiance(radiance / excess, walkthrough) * excess
+    return FlatPart(part, material, shown, np.clip(alpha, 0, 1), texture)
+
+
+def _spread(rows: Array, count: int) -> Array:
+    return rows[np.random.default_rng(0).integers(len(rows), size=count)]
 
 
 def _brighten(images: Sequence[Image], index: int, shown: Array) -> FlatImage:
-    """As much as the lit vertices ask for, short of clipping more than a few of the texels."""
+    """Too little gain clips the lit vertices, and too much clips the bright texels: takes the least error."""
     pixels = images[index].pixels
     mean = np.maximum(mean_texel(images, Texture(index)), _DARKEST_MEAN)
-    texels = pixels[:: len(pixels) // 64 | 1, :: pixels.shape[1] // 64 | 1].reshape(-1, 4)
-    bright = np.percentile(texels[texels[:, 3] >= texels[:, 3].max() // 2, :3].max(axis=1), 98)
-    room = 1 / max(float(srgb_decode(bright / 255)), _DARKEST_MEAN)
-    gain = min(float(np.percentile((shown / mean).max(axis=1), 99)), room)
-    if gain < _LEAST_GAIN:
-        return FlatImage(pixels, 1.0, mean)
+    texels, factors = _spread(pixels.reshape(-1, 4), _TRIALS) / 255, _spread(shown, _TRIALS) / mean
+    colors = srgb_decode(texels[:, :3])
+    drawn = np.minimum(factors / _GAINS[:, None, None], 1) * np.minimum(colors * _GAINS[:, None, None], 1)
+    errors = np.abs(srgb_encode(drawn) - srgb_encode(factors * colors)).mean(axis=2) @ texels[:, 3] / _TRIALS
+    gain = float(_GAINS[np.argmax(errors <= errors.min() + _NEGLIGIBLE)])
+    if gain == 1:
+        return FlatImage(pixels, gain, mean)
     table = np.rint(255 * srgb_encode(gain * srgb_decode(np.arange(256) / 255))).astype(np.uint8)
     brightened = table[pixels]
     brightened[..., 3] = pixels[..., 3]

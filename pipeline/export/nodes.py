@@ -8,6 +8,9 @@ from typing import Any
 
 # Not allowed in XML, or not encodable as UTF-8.
 _UNPRINTABLE = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+# In VRML97 a directional light lights its own group only, but X_ITE makes it global unless told otherwise.
+# To VRML97 this whole line is a comment. X_ITE has block comments, and reads the field after one.
+_KEEP_TO_GROUP = b"#/* for X_ITE */# global FALSE\n"
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ def as_vrml(node: Node, written: set[str]) -> Iterator[bytes]:
         written.add(node.label)
         yield f"DEF {node.label} ".encode()
     yield f"{node.kind} {{\n".encode()
+    if node.kind == "DirectionalLight":
+        yield _KEEP_TO_GROUP
     for name, value in node.fields.items():
         several = isinstance(value, list | bytes)
         yield f"{name} [\n".encode() if several else f"{name} ".encode()

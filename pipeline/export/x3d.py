@@ -27,13 +27,14 @@ _LUMA = np.array([0.299, 0.587, 0.114])  # how Pillow makes grey
 
 
 class _Picture(NamedTuple):
-    url: str
+    node: Node
     mean: Array  # displayed values, which the vertex colours are divided by
 
 
 def write_x3d_and_vrml(walkthrough: Walkthrough, look: FlatLook, x3d_path: Path, vrml_path: Path) -> None:
     """Both at once, since they share the text of their numbers."""
-    pictures = [{i: _picture(image, vrml) for i, image in look.images.items()} for vrml in (False, True)]
+    uses = {_use(flat.texture) for flat in look.parts.values() if flat.texture is not None}
+    pictures = [{use: _picture(look.images[use.image], use, vrml) for use in uses} for vrml in (False, True)]
     reach = max((float(np.abs(flat.part.positions).max()) for flat in look.parts.values()), default=0.0) or 1.0
     # One grid for all parts, so that vertices which they share stay together.
     decimals = max(0, _POSITION_DIGITS - math.ceil(math.log10(reach)))
@@ -72,16 +73,37 @@ def _setting(walkthrough: Walkthrough) -> list[Node]:
     return nodes
 
 
-def _picture(image: FlatImage, vrml: bool) -> _Picture:
+def _use(texture: Texture) -> Texture:
+    """Without what goes into the texture coordinates."""
+    return Texture(texture.image, wrap_u=texture.wrap_u, wrap_v=texture.wrap_v)
+
+
+def _picture(image: FlatImage, use: Texture, vrml: bool) -> _Picture:
+    """Textures only repeat or clamp, so a mirrored one is stored beside its mirror image."""
+    pixels, mean = image.pixels, _displayed(image.mean * image.gain)
+    if vrml:
+        pixels, mean = _grey(pixels, mean)
+    for axis, wrap in enumerate((use.wrap_v, use.wrap_u)):
+        if wrap == "mirror":
+            pixels = np.concatenate([pixels, np.flip(pixels, axis)], axis)
+    url = encode_image(pixels, exact=False).url()
+    fields = {"url": [url], "repeatS": use.wrap_u != "clamp", "repeatT": use.wrap_v != "clamp"}
+    return _Picture(Node("ImageTexture", fields, label=f"image{use.image}_{use.wrap_u}_{use.wrap_v}"), mean)
+
+
+def _grey(pixels: Array, mean: Array) -> tuple[Array, Array]:
     """In VRML97 a colour texture replaces the vertex colours, and with them the light. A grey one multiplies them."""
-    mean = srgb_encode(image.mean * image.gain)
-    if not vrml:
-        return _Picture(encode_image(image.pixels, exact=False).url(), mean)
-    grey = np.asarray(PIL.Image.fromarray(image.pixels).convert("LA"))
+    grey = np.asarray(PIL.Image.fromarray(pixels).convert("LA"))
     # Grey is darker than the strongest channel, so it is raised until the colours that it multiplies stay under 1.
     gain = min(mean.max() / (mean @ _LUMA), 255 / max(float(np.percentile(grey[::3, ::3, 0], 98)), 1))
     raised = np.minimum(np.arange(256) * gain + 0.5, 255).astype(np.uint8)[grey[..., 0]]
-    return _Picture(encode_image(np.dstack([raised, grey[..., 1]]), exact=False).url(), gain * (mean @ _LUMA))
+    return np.dstack([raised, grey[..., 1]]), gain * (mean @ _LUMA)
+
+
+def _displayed(linear: Array) -> Array:
+    """sRGB that carries on above 1, so that ratios of colours survive."""
+    excess = np.maximum(linear, 1)
+    return srgb_encode(linear) * excess ** (1 / 2.2)
 
 
 def _geometry(flat: FlatPart, decimals: int) -> dict[str, Any]:
@@ -93,23 +115,26 @@ def _geometry(flat: FlatPart, decimals: int) -> dict[str, Any]:
     if "portable" in part.fits:
         fields["normal"] = Node("Normal", {"vector": decimal_rows(part.normals, 4)})
     if flat.texture is not None:
-        upward = flat.texture_coordinates() * (1, -1) + (0, 1)
+        tiles = [2 if wrap == "mirror" else 1 for wrap in (flat.texture.wrap_u, flat.texture.wrap_v)]
+        upward = flat.texture_coordinates() / tiles * (1, -1) + (0, 1)
         fields["texCoord"] = Node("TextureCoordinate", {"point": decimal_rows(upward, 5)})
     return fields
 
 
-def _group(flat: FlatPart, geometry: dict[str, Any], look: FlatLook, pictures: dict[int, _Picture], vrml: bool) -> Node:
+def _group(
+    flat: FlatPart, geometry: dict[str, Any], look: FlatLook, pictures: dict[Texture, _Picture], vrml: bool
+) -> Node:
     """One part, in a group of its own, beyond which its directional lights do not reach."""
     # Glass keeps the flat look: transparency would fade its highlights with the rest of it.
     fit = flat.part.fits.get("portable") if flat.material.transmission == 0 else None
     appearance: dict[str, Any] = {}
-    colors = srgb_encode(flat.shown) if fit is None else unpack_rgbe(fit.base)
+    colors = _displayed(flat.shown) if fit is None else unpack_rgbe(fit.base)
     if flat.texture is not None:
-        picture = pictures[flat.texture.image]
+        picture = pictures[_use(flat.texture)]
         if fit is not None and flat.texture == flat.material.base_color_texture:
             colors = colors * srgb_encode(look.images[flat.texture.image].mean)
         colors = colors / picture.mean
-        appearance["texture"] = _texture(flat.texture, picture)
+        appearance["texture"] = picture.node
 
     lights: list[Node] = []
     transparency = 1 - float(flat.alpha.mean()) if flat.blended else 0.0
@@ -133,12 +158,6 @@ def _group(flat: FlatPart, geometry: dict[str, Any], look: FlatLook, pictures: d
         "geometry": Node("IndexedFaceSet", geometry | {"color": color}),
     }
     return Node("Group", {"children": [*lights, Node("Shape", shape)]})
-
-
-def _texture(texture: Texture, picture: _Picture) -> Node:
-    repeat_s, repeat_t = texture.wrap_u != "clamp", texture.wrap_v != "clamp"
-    fields = {"url": [picture.url], "repeatS": repeat_s, "repeatT": repeat_t}
-    return Node("ImageTexture", fields, label=f"image{texture.image}_{repeat_s:d}{repeat_t:d}")
 
 
 def _ambient_light() -> Node:

@@ -44,6 +44,7 @@ export class Frustum {
       addScaled(scale(forward, wide), right, side),
       addScaled(scale(forward, high), up, side),
     ]);
+    this.inwardNormals.push(forward);
     const rows = [right, up, scale(forward, -1)];
     const rotation = [0, 1, 2].flatMap((column) => [...rows.map((row) => row[column]), 0]);
     const depth = 1 - 2 ** -21; // no far plane, with room for rounding

@@ -141,7 +141,7 @@ export class Renderer {
     const { gl } = this;
     const exposed = new Float32Array(radiance.length);
     for (let texel = 0; texel < radiance.length; texel += 4) {
-      const step = exposure * 2 ** (radiance[texel + 3] - 136);
+      const step = exposure * 2 ** ((radiance[texel + 3] - 160) / 4);
       for (let i = texel; i < texel + 3; i++) exposed[i] = Math.min(radiance[i] * step, LARGEST_HALF_FLOAT);
     }
     const texture = this.gpu.newTexture(width < SMOOTH_SKY_WIDTH ? gl.NEAREST : gl.LINEAR, "repeat");
