@@ -48,7 +48,7 @@ class Lines(Progress):
     def compiling(self) -> None:
         if not self._announced:
             self._announced = True
-            self.note("Compiling kernels for this machine. This takes up to a minute, and happens only once.")
+            self.note("Compiling kernels for this machine. This takes about a minute, and happens only once.")
 
     def stage_started(self, name: str) -> None:
         self._stage = name

@@ -37,14 +37,16 @@ def locked(output: Path, progress: Progress) -> Iterator[None]:
     """The system drops the lock when a process dies, so a crash never leaves it held."""
     from filelock import FileLock, Timeout
 
-    with writing_to(output):
+    lock = FileLock(output / "cache" / "lock")
+    try:
         (output / "cache").mkdir(parents=True, exist_ok=True)
-        lock = FileLock(output / "cache" / "lock")
         try:
             lock.acquire(timeout=0)
         except Timeout:
             progress.note(f"Waiting for another run that is using {output}")
             lock.acquire()
+    except OSError as error:
+        raise InputError(f"{output}: cannot be written: {error.strerror}; choose another --output") from error
     try:
         yield
     finally:

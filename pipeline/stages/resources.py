@@ -8,8 +8,8 @@ from pathlib import Path
 from pipeline._errors import InputError
 from pipeline.stages.base import Context, Figures, Job
 
-# Bytes at the peak of a bake.
-_FIXED = 500e6
+# Bytes at the peak of a bake. They err on the high side: a measured peak of 1.1 GB is estimated as 1.25.
+_FIXED = 350e6
 _PER_TRIANGLE = 1200
 _PER_VERTEX = 2500
 _PER_VERTEX_AND_THREAD = 250  # photon deposits on their way to the sum

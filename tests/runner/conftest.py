@@ -10,7 +10,9 @@ def clean_run(tmp_path_factory):
     """A folder with the tiny job, baked with no fault. Tests leave it as it is."""
     folder = tmp_path_factory.mktemp("clean")
     write_job(folder)
-    bake(folder, "--threads", 2)
+    # A helper that LLVM does not inline can round differently in the process that compiled it.
+    if "Compiling" in bake(folder, "--threads", 2).stdout:
+        bake(folder, "--threads", 2, "--force")
     return folder
 
 

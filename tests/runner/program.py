@@ -53,9 +53,13 @@ def bake(folder, *words, **options):
     return pipeline(folder, "run", "job.yaml", "--until", "export", *words, **options)
 
 
+def errors(done):
+    return [line for line in done.stderr.splitlines() if not line.startswith("warning: ")]
+
+
 def refusal(folder, *words, **options):
     """The one line that a refused command prints."""
-    (line,) = pipeline(folder, *words, status=2, **options).stderr.splitlines()
+    (line,) = errors(pipeline(folder, *words, status=2, **options))
     return line
 
 

@@ -164,3 +164,10 @@ def test_init_writes_the_examples_and_never_overwrites(tmp_path):
     config.write_text("edited")
     assert "teapot.yaml: exists and differs" in refusal(tmp_path, "init", "mine")
     assert config.read_text() == "edited"
+
+
+def test_the_manuals_example_of_fit_lights_finds_its_light():
+    names = {}
+    exec((ROOT / "docs/api.md").read_text(encoding="utf-8").split("```python")[-1].split("```")[0], names)
+    brightest = names["fit"].positions[names["fit"].colors.sum(axis=1).argmax(), :3]
+    assert brightest[1] / np.linalg.norm(brightest) > 0.98
