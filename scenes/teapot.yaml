@@ -3,14 +3,14 @@ version: 1
 
 materials:
   plaster: {color: [0.78, 0.75, 0.69]}
-  teal: {color: [0.045, 0.2, 0.23]}
-  terracotta: {color: [0.6, 0.2, 0.1]}
+  teal: {color: [0.08, 0.24, 0.28]}
+  terracotta: {color: [0.6, 0.25, 0.15]}
   ochre: {color: [0.75, 0.45, 0.1]}
   oak: {color: [0.42, 0.27, 0.14]}
   pale oak: {color: [0.5, 0.34, 0.19]}
   wool: {color: [0.55, 0.52, 0.46]}
   iron: {color: 0.03, two_sided: true}
-  walnut: {color: [0.1, 0.045, 0.022], roughness: 0.32}
+  walnut: {color: [0.15, 0.08, 0.047], roughness: 0.32}
   copper: {color: [0.95, 0.6, 0.42], metallic: 1, roughness: 0.28}
   cobalt glaze: {color: [0.015, 0.05, 0.36], roughness: 0.24}
   porcelain: {color: [0.8, 0.8, 0.76], roughness: 0.25}
@@ -87,8 +87,8 @@ shapes:
   - type: lathe
     name: uplight stand
     material: iron
-    profile: [[0.15, 0], [0.15, 0.02], [0.012, 0.03], [0.012, 1.74], [0.1, 1.77], [0.17, 1.86]]
-    position: [1.65, 0, -1.3]
+    profile: [[0.15, 0], [0.15, 0.02], [0.012, 0.03], [0.012, 1.84], [0.12, 1.87], [0.17, 2]]
+    position: [1.35, 0, -1.05]
     segments: 24
 
   # On the table
@@ -106,7 +106,7 @@ shapes:
     profile: [[0.022, 0], [0.046, 0.015], [0.052, 0.062], [0.05, 0.07], [0.047, 0.06], [0.04, 0.016], [0, 0.01]]
     rounding: 2
     segments: 36
-    copies: [{position: [0.25, 0.75, 0.2]}, {position: [0.36, 0.75, -0.06]}]
+    copies: [{position: [0.2, 0.75, 0.21]}, {position: [0.38, 0.75, 0.04]}]
   - type: sphere
     name: orange
     material: orange peel
@@ -118,9 +118,9 @@ shapes:
 lights:
   - {type: area, name: window, position: [-2.19, 1.6, 0.7], direction: [1, 0, 0], size: [1.6, 1.4], intensity: 420, color: [0.88, 0.95, 1]}
   - {type: area, name: ceiling panel, position: [0.6, 2.69, 0.9], size: [0.9, 0.6], intensity: 800, color: [1, 0.9, 0.76]}
-  - {type: area, name: uplight, position: [1.65, 1.84, -1.3], direction: [0, 1, 0], size: [0.2, 0.2], intensity: 7000, color: [1, 0.76, 0.5]}
+  - {type: area, name: uplight, position: [1.35, 1.93, -1.05], direction: [0, 1, 0], size: [0.18, 0.18], intensity: 10000, color: [1, 0.76, 0.5]}
 
 cameras:
-  teapot: {position: [0.16, 1.08, 1.05], target: [0, 0.85, 0], fov: 34}
-  above: {position: [-0.7, 1.4, 0.75], target: [0.02, 0.8, 0], fov: 38}
+  teapot: {position: [0.12, 1.1, 1.02], target: [0, 0.85, 0], fov: 32}
+  above: {position: [-0.55, 1.38, 0.75], target: [0, 0.82, 0], fov: 38}
   room: {position: [-1.2, 1.45, 2.3], target: [0.3, 1.25, -0.6], fov: 56}

@@ -22,7 +22,8 @@ def check_facing(scene: Scene, probe: Probe, file: Path) -> None:
     points = [camera.position for camera in scene.cameras]
     if points:
         hits = probe.look_around(np.array(points[:100]))
-        owners = hits.owner[hits.blind & (hits.blind.mean(axis=1, keepdims=True) > 0.4)]
+        walled = (hits.blind.mean(axis=1) > 0.4) & ((hits.owner >= 0).mean(axis=1) > 0.7)
+        owners = hits.owner[hits.blind & walled[:, None]]
     else:
         _, hits = probe.enclosed
         walled = hits.blind.mean(axis=1) > 0.4

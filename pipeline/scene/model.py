@@ -146,7 +146,7 @@ def vec3(values: Iterable[float]) -> Vec3:
 def unit(vectors: Array) -> Array:
     """Normalised along the last axis; zero stays zero. This spares the readers the import of numba."""
     lengths = np.sqrt(np.einsum("...i,...i", vectors, vectors))[..., None]
-    return vectors / np.where(lengths > 0, lengths, 1)
+    return vectors / np.where(lengths > 1e-150, lengths, np.inf)  # below that, squares underflow
 
 
 def srgb_to_linear(values: Array) -> Array:
