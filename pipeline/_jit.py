@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,6 +22,13 @@ _IMPORT = re.compile(r"^from pipeline\.([\w.]+) import", re.MULTILINE)
 # Everything but the promise that no value is infinite or NaN: ray lengths are infinite.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+# Casts for use in kernels, typed as what they stand in for. `float32` keeps a loop in single precision.
+# `int64` also hides a constant, for which numba would compile the function that it is passed to anew.
+float32 = cast(Callable[[Any], float], np.float32)
+float64 = cast(Callable[[Any], float], np.float64)
+int64 = cast(Callable[[Any], int], np.int64)
 
 
 def cache_folder() -> Path:

@@ -73,7 +73,9 @@ def fit_lights(
     if method not in ("paper", "refined", "extended"):
         raise InputError(f"fit_lights: there is no method '{method}'; choose paper, refined or extended")
     if lights < 1 or (method == "extended" and lights > MAX_EXTENDED_LIGHTS) or not exposure > 0:
-        raise InputError(f"fit_lights: exposure and lights must be positive, with at most {MAX_EXTENDED_LIGHTS} extended lights")
+        raise InputError(
+            f"fit_lights: exposure and lights must be positive, with at most {MAX_EXTENDED_LIGHTS} extended lights"
+        )
     vertices = np.arange(shape[0])
     points, matte = _checked("positions", positions, (shape[0], 3)), _checked("diffuse", diffuse, (shape[0], 3))
     frames = vertex_frames(unit_rows(_checked("normals", normals, points.shape)), vertices)
@@ -83,12 +85,24 @@ def fit_lights(
         local = frames @ unit_rows(_checked("directions", views, gloss.shape)).transpose(0, 2, 1)
         data = (np.ones(gloss.shape[1]), gloss.transpose(0, 2, 1), vertices, exposure, matte * exposure)
         material = (max(roughness**2, MIN_ALPHA), (red, green, blue), 1.0)
-        return Samples(points, frames, local, *data, np.ones(shape[0]), np.zeros(shape[0]), "clip", *material, *bounding_sphere(points))
+        return Samples(
+            points,
+            frames,
+            local,
+            *data,
+            np.ones(shape[0]),
+            np.zeros(shape[0]),
+            "clip",
+            *material,
+            *bounding_sphere(points),
+        )
 
     gloss = np.maximum(_checked("radiance", radiance, shape) - matte[:, None], 0)
     subject = Subject(samples_for(directions, gloss), np.zeros((0, 3), np.int64), None, exposure)
     if method == "extended":
-        pieces = fit_extended(subject.samples, subject.faces, Settings(lights, 0.0, exposure), np.random.default_rng(seed))
+        pieces = fit_extended(
+            subject.samples, subject.faces, Settings(lights, 0.0, exposure), np.random.default_rng(seed)
+        )
         fit, error = pieces[0].fit, extended_error(subject, pieces)
     else:
         fit = fit_fixed_function(subject, lights, 1.0, seed)[method]
@@ -101,4 +115,13 @@ def fit_lights(
             return lobes.predict(samples, fit, vertices, batch, exposure).transpose(0, 2, 1) / exposure
         return phong.predict(samples, fit, vertices, batch).transpose(0, 2, 1)
 
-    return FittedLights(fit.positions, fit.colors, fit.widths, fit.shininess, unpack_rgbe(fit.base), unpack_weights(fit.weights), error, shade)
+    return FittedLights(
+        fit.positions,
+        fit.colors,
+        fit.widths,
+        fit.shininess,
+        unpack_rgbe(fit.base),
+        unpack_weights(fit.weights),
+        error,
+        shade,
+    )

@@ -17,7 +17,7 @@ from pipeline.fit.solvers import nonnegative, smooth_nonnegative
 from pipeline.mesh.topology import compact, edge_names, next_corner
 from pipeline.shading.walkthrough import Fit, pack_rgbe, pack_weights
 
-SMOOTHING = 0.002  # of each weight's own effect, for each edge
+SMOOTHING = 0.02  # of each weight's own effect, for each edge
 _MOST_VERTICES = 50_000  # in one piece: its Gram matrices are held together, at 5 kB each
 _FEWEST_VERTICES = 400
 _MOST_SPLITS = 3  # deep
@@ -58,7 +58,15 @@ class _Region:
         samples = replace(self.samples.select(kept), center=center, radius=radius)
         lights = self.lights.select(used[:-3])
         lights = lights._replace(positions=unit_rows(samples.to_places(self.samples.to_world(lights.positions))))
-        return _Region(samples, self.vertices[kept], self.triangles[chosen], faces, lights, self.pinned[kept], self.values[kept][:, used])
+        return _Region(
+            samples,
+            self.vertices[kept],
+            self.triangles[chosen],
+            faces,
+            lights,
+            self.pinned[kept],
+            self.values[kept][:, used],
+        )
 
 
 def _solve_weights(region: _Region, lights: Lights) -> Array:
@@ -85,7 +93,14 @@ def _quantise(samples: Samples, lights: Lights, x: Array, exposure: float) -> Fi
     lights, weights, peaks = lights.select(peaks > 0), x[:, :-3][:, peaks > 0], peaks[peaks > 0]
     colors = (lights.colors * peaks[:, None] / exposure).astype(np.float32)
     widths, base = lights.widths.astype(np.float32), pack_rgbe(x[:, -3:] / exposure)
-    return Fit(samples.to_world(lights.positions), colors, widths, 1.0, base, np.ascontiguousarray(pack_weights(weights / peaks)))
+    return Fit(
+        samples.to_world(lights.positions),
+        colors,
+        widths,
+        1.0,
+        base,
+        np.ascontiguousarray(pack_weights(weights / peaks)),
+    )
 
 
 def _halves(region: _Region, settings: Settings, rng: np.random.Generator) -> list[_Region]:
@@ -98,12 +113,17 @@ def _halves(region: _Region, settings: Settings, rng: np.random.Generator) -> li
     seam = np.intersect1d(region.faces[halves[0]], region.faces[halves[1]])
     if len(seam):
         band = region.part(np.flatnonzero(np.isin(region.faces, seam).any(axis=1)))
-        most = min(len(band.lights.widths) + settings.max_lights - len(region.lights.widths), int(_SEAM_SHARE * settings.max_lights))
+        most = min(
+            len(band.lights.widths) + settings.max_lights - len(region.lights.widths),
+            int(_SEAM_SHARE * settings.max_lights),
+        )
         pursuit = Pursuit(band.samples, band.lights, rng, settings.effort)
         pursuit.grow(most, settings.target_error)
         pursuit.polish(40)
         x = _solve_weights(band, pursuit.lights)[np.searchsorted(band.vertices, region.vertices[seam])]
-        lights = pursuit.lights._replace(positions=unit_rows(region.samples.to_places(band.samples.to_world(pursuit.lights.positions))))
+        lights = pursuit.lights._replace(
+            positions=unit_rows(region.samples.to_places(band.samples.to_world(pursuit.lights.positions)))
+        )
         inherited, added = len(band.lights.widths), len(lights.widths) - len(band.lights.widths)
         # The band's inherited lights are those of the region's that its pinned vertices use, in order.
         on_band = np.searchsorted(region.vertices, band.vertices[band.pinned])
@@ -113,7 +133,9 @@ def _halves(region: _Region, settings: Settings, rng: np.random.Generator) -> li
         values[seam[:, None], columns], values[seam, -3 - added :] = x[:, :inherited], x[:, inherited:]
         pinned = region.pinned.copy()
         pinned[seam] = True
-        region = replace(region, lights=region.lights.joined(lights.select(slice(inherited, None))), pinned=pinned, values=values)
+        region = replace(
+            region, lights=region.lights.joined(lights.select(slice(inherited, None))), pinned=pinned, values=values
+        )
     return [region.part(half) for half in halves]
 
 
@@ -124,7 +146,9 @@ def _fit_region(region: _Region, settings: Settings, rng: np.random.Generator, d
         pursuit = Pursuit(region.samples, region.lights, rng, settings.effort)
         pursuit.grow(settings.max_lights, settings.target_error)
         has_room = len(region.lights.widths) <= settings.max_lights // 2 and settings.max_lights >= 8
-        may_split = has_room and depth < _MOST_SPLITS and count > _FEWEST_VERTICES and region.samples.radius > settings.large
+        may_split = (
+            has_room and depth < _MOST_SPLITS and count > _FEWEST_VERTICES and region.samples.radius > settings.large
+        )
         if not may_split or pursuit.error() < 2 * settings.target_error:
             pursuit.polish(90)
             fit = _quantise(region.samples, pursuit.lights, _solve_weights(region, pursuit.lights), settings.exposure)
@@ -135,5 +159,13 @@ def _fit_region(region: _Region, settings: Settings, rng: np.random.Generator, d
 def fit_extended(samples: Samples, faces: Array, settings: Settings, rng: np.random.Generator) -> list[Piece]:
     """`faces` is (T, 3), into the samples' vertices. With none, weights are not smoothed."""
     count = len(samples.rows)
-    whole = _Region(samples, np.arange(count), np.arange(len(faces)), faces, NO_LIGHTS, np.zeros(count, bool), np.zeros((count, 3), np.float32))
+    whole = _Region(
+        samples,
+        np.arange(count),
+        np.arange(len(faces)),
+        faces,
+        NO_LIGHTS,
+        np.zeros(count, bool),
+        np.zeros((count, 3), np.float32),
+    )
     return _fit_region(whole, settings, rng, 0)

@@ -48,7 +48,9 @@ def subjects(scene: Scene, radiosity: Radiosity, gathered: Gathered, display: Di
         source[faces] = mesh.facet[rows, None] // 2
         tint = interpolate_attributes(scene, positions[:, None], source)[:, 0, 7:10].clip(0)
         matte = surface.emission + white_radiance(surface) * tint * surface.albedo * radiosity.irradiance[item.nodes]
-        importance = np.bincount(faces.ravel(), np.repeat(areas(corners), 3)) * np.where(radiosity.seen[item.nodes], 1, _UNSEEN_IMPORTANCE)
+        importance = np.bincount(faces.ravel(), np.repeat(areas(corners), 3)) * np.where(
+            radiosity.seen[item.nodes], 1, _UNSEEN_IMPORTANCE
+        )
         spacing = np.bincount(faces.ravel(), edge_lengths(corners).ravel()) / np.bincount(faces.ravel())
         views, solid_angles = grid_directions(item.grid)
         samples = Samples(
@@ -145,7 +147,9 @@ def harmonics_error(samples: Samples, order: int) -> float:
         rows = basis(known.views[: len(samples.views)])
         weighted = rows * known.weights[: len(rows), None]
         inverse = np.linalg.solve(weighted @ rows.transpose(0, 2, 1) + 1e-7 * np.eye(rows.shape[1]), weighted)
-        return (samples.displayed(known.radiance) @ inverse.transpose(0, 2, 1) @ basis(batch.views[: len(rows)])).clip(0, 1)
+        return (samples.displayed(known.radiance) @ inverse.transpose(0, 2, 1) @ basis(batch.views[: len(rows)])).clip(
+            0, 1
+        )
 
     return samples.error(predict)
 
@@ -153,7 +157,8 @@ def harmonics_error(samples: Samples, order: int) -> float:
 def fit_chunk(item: tuple[str, Subject], count: int, settings: Settings, seed: int) -> Arrays:
     """Fits one object's "extended" lights, or else all the rest, and measures the errors."""
     kind, subject = item
-    samples, result = subject.samples, {}
+    samples = subject.samples
+    result: Arrays = {}
     if kind == "extended":
         pieces = fit_extended(samples, subject.faces, settings, np.random.default_rng(seed))
         for number, piece in enumerate(pieces):
@@ -163,7 +168,9 @@ def fit_chunk(item: tuple[str, Subject], count: int, settings: Settings, seed: i
     for name, fit in fit_fixed_function(subject, count, settings.effort, seed).items():
         result |= fit_to_arrays(name, fit) | {f"error_{name}": np.array(phong_error(subject, fit))}
     result["mean_gloss"] = mean_gloss(subject)
-    flat = (samples.matte + unpack_rgbe(result["mean_gloss"]) * _mean_reflectance(samples) * subject.exposure)[:, :, None]
+    flat = (samples.matte + unpack_rgbe(result["mean_gloss"]) * _mean_reflectance(samples) * subject.exposure)[
+        :, :, None
+    ]
     result["error_diffuse"] = np.array(samples.error(lambda vertices, _: samples.displayed(flat[vertices])))
     return result | {f"error_sh{order}": np.array(harmonics_error(samples, order)) for order in (2, 3)}
 

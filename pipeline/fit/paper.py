@@ -11,7 +11,9 @@ PAPER_RULES = Rules(clamped=False, fixed_specular=False)
 _VERTICES, _DIRECTIONS, _SEARCH_STEPS = 256, 160, 8
 
 
-def _place_lights(batch: Batch, data: Array, tie_break: Array, count: int, shininess: float) -> tuple[PhongLights, Array]:
+def _place_lights(
+    batch: Batch, data: Array, tie_break: Array, count: int, shininess: float
+) -> tuple[PhongLights, Array]:
     """The inner loop of the paper's pseudocode. Also gives the lights' lobes."""
     positions, colors, basis = np.zeros((0, 4)), np.zeros((0, 3), np.float32), data[:, :0]
     vertices, directions = np.zeros((2, 0), int)
@@ -22,9 +24,14 @@ def _place_lights(batch: Batch, data: Array, tie_break: Array, count: int, shini
         vertices, directions = np.append(vertices, vertex), np.append(directions, direction)
         # Add a directional light that causes a highlight there.
         light = mirror_lights(batch, vertices[-1:], directions[-1:], nearness=np.zeros(1))
-        positions, basis = np.vstack([positions, light]), np.concatenate([basis, lobes(batch, light, shininess)], axis=1)
+        positions, basis = (
+            np.vstack([positions, light]),
+            np.concatenate([basis, lobes(batch, light, shininess)], axis=1),
+        )
         # Set all the intensities to match the data at their maxima.
-        systems = np.stack([np.column_stack([basis[vertices, :, directions], wanted]) for wanted in data[vertices, :, directions].T])
+        systems = np.stack(
+            [np.column_stack([basis[vertices, :, directions], wanted]) for wanted in data[vertices, :, directions].T]
+        )
         colors = nonnegative(systems.transpose(0, 2, 1) @ systems, np.zeros(len(positions)), 100).T
     return PhongLights(positions, colors.astype(np.float64), shininess), basis
 

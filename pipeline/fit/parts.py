@@ -23,7 +23,9 @@ def matte_parts(scene: Scene, radiosity: Radiosity, display: Display) -> dict[in
     mesh, result = radiosity.mesh, {}
     surfaces, positions = mean_surfaces(scene.materials, scene.images), mesh.node_positions
     tinted = np.zeros(len(scene.objects), bool)
-    tinted[scene.geometry.triangle_object[(scene.geometry.colors != 1).any(axis=1)[scene.geometry.triangles].any(axis=1)]] = True
+    tinted[
+        scene.geometry.triangle_object[(scene.geometry.colors != 1).any(axis=1)[scene.geometry.triangles].any(axis=1)]
+    ] = True
     for index, (item, rows) in enumerate(zip(scene.objects, faces_by_object(scene, radiosity), strict=True)):
         if not len(rows):
             continue
@@ -89,4 +91,6 @@ def stand_in_lights(scene: Scene) -> list[Light]:
 
 def assemble(scene: Scene, parts: list[Part], display: Display) -> Walkthrough:
     lights = (*scene.lights, *stand_in_lights(scene))
-    return Walkthrough(scene.name, tuple(parts), scene.materials, scene.images, scene.cameras, display, lights, scene.sky, scene.origin)
+    return Walkthrough(
+        scene.name, tuple(parts), scene.materials, scene.images, scene.cameras, display, lights, scene.sky, scene.origin
+    )

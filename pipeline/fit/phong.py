@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, kernel
+from pipeline._jit import float32, inline, kernel
 from pipeline._vector import Array
 from pipeline._work import spans
 from pipeline.fit.samples import Batch, Samples, add_position_gradient, light_direction
@@ -13,7 +13,7 @@ from pipeline.shading.walkthrough import MAX_TEXTURED_BASE, Fit, pack_rgbe, pack
 
 MAX_SHININESS = 128.0
 MAX_SPECULAR = 4.0  # lights are made for a coefficient of about 1; far more would magnify their tails
-_WHITE = np.float32(0.995)
+_WHITE = float32(0.995)
 _DIRECTIONS = 192  # enough for two unknowns at each vertex
 
 
@@ -46,7 +46,7 @@ def _lobes(batch: Batch, positions: Array, shininess: float, out: Array) -> None
             for k in range(views.shape[1] if z > 0.0 else 0):
                 vl = views[0, k] * x + views[1, k] * y + views[2, k] * z
                 if half_cosine_squared(views[2, k], z, vl) > faint:
-                    out[v, i, k] = blinn_lobe(np.float32(views[2, k]), np.float32(z), np.float32(vl), np.float32(shininess))
+                    out[v, i, k] = blinn_lobe(float32(views[2, k]), float32(z), float32(vl), float32(shininess))
 
 
 def lobes(batch: Batch, positions: Array, shininess: float) -> Array:
@@ -56,26 +56,26 @@ def lobes(batch: Batch, positions: Array, shininess: float) -> Array:
     return out
 
 
-@device
+@inline
 def _two_unknowns(shine: Array, target: Array, weights: Array, rules: Rules, residual: Array) -> tuple[float, float]:
     """Non-negative least squares for one channel of one vertex."""
-    emitted = specular = np.float32(0)
+    emitted = specular = float32(0)
     for _ in range(3 if rules.clamped else 1):
-        w = ws = wss = wy = wsy = np.float32(1e-12)
+        w = ws = wss = wy = wsy = float32(1e-12)
         for k in range(len(shine)):
             excused = (target[k] >= _WHITE) & (emitted + specular * shine[k] > _WHITE)
-            weight = np.float32(0) if excused else weights[k]
+            weight = float32(0) if excused else weights[k]
             w, ws, wss = w + weight, ws + weight * shine[k], wss + weight * shine[k] * shine[k]
             wy, wsy = wy + weight * target[k], wsy + weight * shine[k] * target[k]
         best = (w * wsy - ws * wy) / (w * (wss + 1e-5) - ws * ws)
         if wy < best * ws:
             best = wsy / (wss + 1e-5)
-        specular = np.float32(1.0 if rules.fixed_specular else min(max(best, 0.0), MAX_SPECULAR))
-        emitted = np.float32(min(max((wy - specular * ws) / w, 0.0), 1.0))
+        specular = float32(1.0 if rules.fixed_specular else min(max(best, 0.0), MAX_SPECULAR))
+        emitted = float32(min(max((wy - specular * ws) / w, 0.0), 1.0))
     for k in range(len(shine)):
         error = target[k] - emitted - specular * shine[k]
-        residual[k] = np.float32(0) if rules.clamped & (target[k] >= _WHITE) & (error < 0) else error
-    return emitted, specular  # type: ignore[return-value]
+        residual[k] = float32(0) if rules.clamped & (target[k] >= _WHITE) & (error < 0) else error
+    return emitted, specular
 
 
 @kernel
@@ -100,7 +100,7 @@ def _shape_gradient(batch: Batch, positions: Array, shininess: float, pulls: Arr
                     by_view = pull / (1.0 + vl + 1e-6)
                     gx, gy = gx - by_view * views[0, k], gy - by_view * views[1, k]
                     gz += 2.0 * pull / (views[2, k] + z) - by_view * views[2, k]
-                    out[i, 7] += pull * np.log(np.float32(half_cosine_squared(views[2, k], z, vl)))
+                    out[i, 7] += pull * np.log(float32(half_cosine_squared(views[2, k], z, vl)))
             add_position_gradient(batch, v, (x, y, z), reach, (gx, gy, gz), out[i])
 
 
@@ -119,7 +119,9 @@ def solve_with_gradient(batch: Batch, target: Array, lights: PhongLights, rules:
     by_shine = -solution.residual * batch.weights[:, None] * solution.specular[:, :, None]
     gradient = np.zeros((len(lights.colors), 8))
     gradient[:, 4:7] = (basis @ by_shine.transpose(0, 2, 1)).sum(axis=0)
-    _shape_gradient(batch, lights.positions, lights.shininess, lights.colors.astype(np.float32) @ by_shine * basis, gradient)
+    _shape_gradient(
+        batch, lights.positions, lights.shininess, lights.colors.astype(np.float32) @ by_shine * basis, gradient
+    )
     return solution._replace(gradient=gradient)
 
 
@@ -154,4 +156,6 @@ def highlights(samples: Samples, fit: Fit, batch: Batch) -> Array:
 def predict(samples: Samples, fit: Fit, vertices: Array, batch: Batch, texel: Array | None = None) -> Array:
     """(V, 3, K) displayed values, from the quantised numbers."""
     emitted = unpack_rgbe(fit.base[vertices]) * (1 if texel is None else texel)
-    return np.minimum(emitted[:, :, None] + unpack_weights(fit.weights[vertices])[:, :, None] * highlights(samples, fit, batch), 1)
+    return np.minimum(
+        emitted[:, :, None] + unpack_weights(fit.weights[vertices])[:, :, None] * highlights(samples, fit, batch), 1
+    )

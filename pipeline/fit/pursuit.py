@@ -53,14 +53,18 @@ def _add_lights(samples: Samples, data: _Data, lights: Lights, count: int, rng: 
     return lights.joined(candidates.select(np.array(chosen)))
 
 
-def _descend(samples: Samples, batches: list[_Data], lights: Lights, frozen: int, steps: int, rng: np.random.Generator) -> Lights:
+def _descend(
+    samples: Samples, batches: list[_Data], lights: Lights, frozen: int, steps: int, rng: np.random.Generator
+) -> Lights:
     adam, free = Adam(steps), (np.arange(len(lights.widths)) >= frozen)[:, None]
     for turn in np.resize(rng.permutation(len(batches)), steps):
         step = free * adam.step(gradient(samples, batches[turn][0], lights, *_solve(samples, batches[turn], lights)))
         alpha2 = samples.alpha**2 + lights.widths**2
         positions = settle(lights.positions + 0.3 * np.sqrt(alpha2).clip(0.06, 0.3)[:, None] * step[:, :4])
         colors = lights.colors * np.exp(0.08 * step[:, 4:7])
-        widths = np.sqrt(np.clip(alpha2 * np.exp(0.15 * step[:, 7]) - samples.alpha**2, 0, 1 - min(samples.alpha**2, 1)))
+        widths = np.sqrt(
+            np.clip(alpha2 * np.exp(0.15 * step[:, 7]) - samples.alpha**2, 0, 1 - min(samples.alpha**2, 1))
+        )
         lights = Lights(positions, colors / colors.max(axis=1, keepdims=True), widths)
     return lights
 

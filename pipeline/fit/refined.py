@@ -36,7 +36,9 @@ def _descend(batches: list[_Data], lights: PhongLights, rules: Rules, steps: int
         step = adam.step(gradient)
         brightness = lights.colors.max(axis=1, keepdims=True) + 0.2 * lights.colors.mean() + 1e-4
         positions = lights.positions + 0.35 / np.sqrt(lights.shininess + 8) * step[:, :4]
-        lights = PhongLights(positions, lights.colors + 0.08 * brightness * step[:, 4:7], lights.shininess * np.exp(0.06 * step[0, 7]))
+        lights = PhongLights(
+            positions, lights.colors + 0.08 * brightness * step[:, 4:7], lights.shininess * np.exp(0.06 * step[0, 7])
+        )
         lights = _allowed(lights, rules)
     return lights
 
@@ -45,9 +47,15 @@ def _move_weakest(data: _Data, lights: PhongLights, rules: Rules, rng: np.random
     """Descent cannot carry a light across the object, so the least useful one is tried elsewhere."""
     batch, target = data
     basis, count = lobes(batch, lights.positions, lights.shininess), len(lights.colors)
-    without = [solve_vertices(batch, target, basis, lights.colors * (np.arange(count) != i)[:, None], rules) for i in range(count)]
+    without = [
+        solve_vertices(batch, target, basis, lights.colors * (np.arange(count) != i)[:, None], rules)
+        for i in range(count)
+    ]
     weakest = int(np.argmin([solution.cost for solution in without]))
-    best, (_, specular, _, residual, _) = solve_vertices(batch, target, basis, lights.colors, rules).cost, without[weakest]
+    best, (_, specular, _, residual, _) = (
+        solve_vertices(batch, target, basis, lights.colors, rules).cost,
+        without[weakest],
+    )
     positions = propose_lights(rng, batch, residual.sum(axis=1) * np.sqrt(batch.weights), _CANDIDATES)[0]
     positions = _allowed(lights._replace(positions=positions), rules).positions
     for position, lobe in zip(positions, lobes(batch, positions, lights.shininess).transpose(1, 0, 2), strict=True):
@@ -63,7 +71,9 @@ def _move_weakest(data: _Data, lights: PhongLights, rules: Rules, rng: np.random
     return lights
 
 
-def refine_lights(samples: Samples, start: PhongLights, rules: Rules, rng: np.random.Generator, effort: float) -> PhongLights:
+def refine_lights(
+    samples: Samples, start: PhongLights, rules: Rules, rng: np.random.Generator, effort: float
+) -> PhongLights:
     batches = [_draw(samples, rng, _VERTICES) for _ in range(_BATCHES)]
     wide = _draw(samples, rng, 2 * _VERTICES)
     lights = start

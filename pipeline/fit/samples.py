@@ -92,7 +92,7 @@ class Samples:
         return np.ascontiguousarray(encoded.transpose(0, 2, 1), np.float32)
 
     def error(self, predict: Callable[[Array, Batch], Array], held_out: bool = True) -> float:
-        """RMS in 8-bit levels, over the surface as pictures show it. `predict(vertices, batch)` gives displayed values."""
+        """RMS in 8-bit levels, as pictures show it. `predict(vertices, batch)` gives displayed values."""
         vertices = self.pick(np.random.default_rng(0), _MEASURED_VERTICES)
         batch = self.batch(vertices, self.directions(held_out), cosine_power=1)
         errors = (predict(vertices, batch) - self.displayed(batch.radiance)) ** 2
@@ -120,7 +120,9 @@ def light_direction(batch: Batch, vertex: int, light: Array) -> tuple[Vec3, floa
     """Towards a homogeneous light, in the vertex's frame, and the length that it had before it was normalised."""
     towards = add_scaled(load(light), load(batch.places[vertex]), -light[3])
     frame, reach = batch.frames[vertex], length(towards) + 1e-12
-    return scale((dot(towards, load(frame[0])), dot(towards, load(frame[1])), dot(towards, load(frame[2]))), 1 / reach), reach
+    return scale(
+        (dot(towards, load(frame[0])), dot(towards, load(frame[1])), dot(towards, load(frame[2]))), 1 / reach
+    ), reach
 
 
 @inline

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pipeline._jit import inline, kernel
+from pipeline._jit import float32, inline, int64, kernel
 from pipeline._vector import Array
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -58,7 +58,10 @@ def descend(gram: Array, pull: Array, stiffness: Array, slope: Array, x: Array, 
                 slope[j] += x[i] * gram[i, j]
     for _ in range(sweeps):
         for i in range(n):
-            value = max(x[i] - (slope[i] + stiffness[i] * x[i] - pull[i]) / (gram[i, i] + stiffness[i] + np.float32(1e-30)), np.float32(0))
+            value = max(
+                x[i] - (slope[i] + stiffness[i] * x[i] - pull[i]) / (gram[i, i] + stiffness[i] + float32(1e-30)),
+                float32(0),
+            )
             change, x[i] = value - x[i], value
             if change != 0.0:
                 for j in range(n):
@@ -79,7 +82,17 @@ def nonnegative(grams: Array, ridge: Array, sweeps: int) -> Array:
 
 
 @kernel
-def _solve_linked(grams: Array, diagonals: Array, ridge: Array, starts: Array, neighbours: Array, free: Array, strength: float, scratch: Array, x: Array) -> None:
+def _solve_linked(
+    grams: Array,
+    diagonals: Array,
+    ridge: Array,
+    starts: Array,
+    neighbours: Array,
+    free: Array,
+    strength: float,
+    scratch: Array,
+    x: Array,
+) -> None:
     pull, stiffness = scratch[0], scratch[1]
     for turn in range(8):
         for step in range(len(x)):
@@ -90,10 +103,10 @@ def _solve_linked(grams: Array, diagonals: Array, ridge: Array, starts: Array, n
                 pull[i], stiffness[i] = 0.0, ridge[i]
             for u in neighbours[starts[v] : starts[v + 1]]:
                 for i in range(x.shape[1]):
-                    link = np.float32(strength) * (diagonals[v, i] + diagonals[u, i])
+                    link = float32(strength) * (diagonals[v, i] + diagonals[u, i])
                     pull[i] += link * x[u, i]
                     stiffness[i] += link
-            descend(grams[v], pull, stiffness, scratch[2], x[v], np.int64(8))
+            descend(grams[v], pull, stiffness, scratch[2], x[v], int64(8))
 
 
 def smooth_nonnegative(grams: Array, ridge: Array, edges: Array, free: Array, strength: float, x: Array) -> None:

@@ -73,7 +73,9 @@ def error_curves(subject: Subject, workers: Workers) -> dict[str, list[tuple[int
     """By fit: (lights, bytes for each vertex, held-out RMS error in 8-bit levels), on a sample of the vertices."""
     items = [("extended", count) for count in (32, 16, 8, 4, 2)] + [("fixed", count) for count in (16, 8, 4, 2, 1)]
     curves: dict[str, list[tuple[int, float, float]]] = {"paper": [], "refined": [], "extended": []}
-    for (_, count), errors in zip(items, workers.map("Varying the lights", _curve_chunk, items, _thinned(subject)), strict=True):
+    for (_, count), errors in zip(
+        items, workers.map("Varying the lights", _curve_chunk, items, _thinned(subject)), strict=True
+    ):
         for name, error in errors.items():
             curves[name].insert(0, (count, extended_bytes([count], [1]) if name == "extended" else 7.0, float(error)))
     return curves

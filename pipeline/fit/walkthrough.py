@@ -48,7 +48,9 @@ def extended_bytes(light_counts: list[int], vertex_counts: list[int]) -> float:
 
 def _trouble(material: Material, error: float, lights: int, max_lights: int) -> str | None:
     if material.lobe_roughness**2 < MIN_ALPHA and not material.metallic_roughness_texture:
-        kind = "clear glass" if material.transmission > 0 else "a mirror" if material.metallic > 0.5 else "highly polished"
+        kind = (
+            "clear glass" if material.transmission > 0 else "a mirror" if material.metallic > 0.5 else "highly polished"
+        )
         return f"it is {kind}: its reflections are sharper than virtual lights can draw, and are shown blurred"
     if error < BAD_ERROR:
         return None
@@ -79,7 +81,9 @@ def _summary(parts: list[Part], material: Material, results: Arrays, max_lights:
     return ObjectFit(parts[0].name, sum(counts), len(parts), lights, errors, sizes, trouble)
 
 
-def fit_settings(radiosity: Radiosity, display: Display, quality: str, max_lights: int, target_error: float) -> Settings:
+def fit_settings(
+    radiosity: Radiosity, display: Display, quality: str, max_lights: int, target_error: float
+) -> Settings:
     effort = float(np.clip(np.sqrt(PRESETS[quality].effort), 0.25, 2))
     return Settings(max_lights, target_error, display.exposure, effort, _LARGE * radiosity.size)
 
@@ -112,11 +116,15 @@ def fit_walkthrough(
     parts, summaries = {index: [part] for index, (part, _) in matte.items()}, []
     for item, result in zip(gathered.objects, results, strict=True):
         if fixed_specular:
-            result |= {key.replace("portable", "refined"): values for key, values in result.items() if "portable" in key}
+            result |= {
+                key.replace("portable", "refined"): values for key, values in result.items() if "portable" in key
+            }
         part, nodes = matte[item.index]
         parts[item.index] = _glossy_parts(part, np.searchsorted(item.nodes, nodes), result)
         summaries.append(_summary(parts[item.index], scene.materials[part.material], result, max_lights))
     if troubled := [summary.name for summary in summaries if summary.trouble]:
         names = ", ".join(troubled[:6]) + (f" and {len(troubled) - 6} more" if len(troubled) > 6 else "")
-        logging.getLogger("pipeline").warning(f"{scene.name}: reflections are approximate on {names}; the report says why")
+        logging.getLogger("pipeline").warning(
+            f"{scene.name}: reflections are approximate on {names}; the report says why"
+        )
     return Fitted(assemble(scene, [part for some in parts.values() for part in some], display), tuple(summaries))

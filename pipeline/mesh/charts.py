@@ -96,4 +96,6 @@ def separate_sides(mesh: Mesh, normals: Array, two_sided: Array) -> Mesh:
     group = components(6 * count, *(np.concatenate(column) for column in zip(*links, strict=True))).reshape(2, -1, 3)
     first_corner, faces = compact(np.concatenate([group[0], group[1][two_sided][:, [0, 2, 1]]]), 6 * count)
     facet = np.concatenate([2 * mesh.facet, 2 * mesh.facet[two_sided] + 1])
-    return Mesh(mesh.points, face_points.ravel()[first_corner % (3 * count)], faces, facet, np.zeros(faces.shape, np.uint8))
+    return Mesh(
+        mesh.points, face_points.ravel()[first_corner % (3 * count)], faces, facet, np.zeros(faces.shape, np.uint8)
+    )

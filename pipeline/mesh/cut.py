@@ -35,20 +35,22 @@ def _split_at_vertices(flat: Array, segments: _Flagged, tolerance: float) -> _Fl
     for (a, b), flags in segments.items():
         edge = flat[b] - flat[a]
         local = (flat - flat[a]) / edge  # complex: along and across, in lengths of the segment
-        on = np.flatnonzero((np.abs(local.imag) * abs(edge) < tolerance) & (local.real > 1e-9) & (local.real < 1 - 1e-9))
+        on = np.flatnonzero(
+            (np.abs(local.imag) * abs(edge) < tolerance) & (local.real > 1e-9) & (local.real < 1 - 1e-9)
+        )
         for p, q in pairwise([a, *on[np.argsort(local.real[on])].tolist(), b]):
             result[min(p, q), max(p, q)] |= flags
     return result
 
 
 def _triangulate(flat: Array, outline: int, segments: _Flagged) -> tuple[Array, Array, _Flagged]:
-    """The first `outline` vertices run round the border. Gives vertices (with any crossings added), triangles, flags."""
+    """The first `outline` vertices run round the border. Gives them, crossings added, with triangles and flags."""
     border = {(min(a, b), max(a, b)) for a, b in pairwise([*range(outline), 0])}
     cdt = pythoncdt.Triangulation(
         pythoncdt.VertexInsertionOrder.AS_PROVIDED, pythoncdt.IntersectingConstraintEdges.TRY_RESOLVE, 0.0
     )
-    cdt.insert_vertices(np.column_stack([flat.real, flat.imag]))
-    cdt.insert_edges(np.array(sorted(border | segments.keys()), np.uint32))
+    cdt.insert_vertices(np.column_stack([flat.real, flat.imag]).data)
+    cdt.insert_edges(np.array(sorted(border | segments.keys()), np.uint32).data)
     cdt.erase_outer_triangles()
     flagged = dict(segments)
     for piece, wholes in cdt.piece_to_originals_iter():
@@ -84,7 +86,11 @@ def _cut_face(
         vertices, triangles, flagged = _triangulate(places, outline, pieces)
     except RuntimeError:  # contacts too tangled to resolve: the face keeps its outline alone
         ids = ids[:outline]
-        vertices, triangles, flagged = places[:outline], np.array([(0, i, i + 1) for i in range(1, outline - 1)]), pieces
+        vertices, triangles, flagged = (
+            places[:outline],
+            np.array([(0, i, i + 1) for i in range(1, outline - 1)]),
+            pieces,
+        )
     added = origin + (vertices[len(ids) :, None] * plane.conj()).real
     ends = zip(triangles.ravel().tolist(), next_corner(triangles).ravel().tolist(), strict=True)
     return ids, added, triangles, [flagged.get((min(a, b), max(a, b)), 0) for a, b in ends]
@@ -140,7 +146,7 @@ def cut_mesh(mesh: Mesh, two_sided: Array, precedence: Array, limits: Tolerances
             segments[face][min(a, b), max(a, b)] |= flag
 
     names = edge_names(mesh.faces).reshape(-1, 3)
-    changed = np.isin(names, list(on_edges)).any(axis=1)
+    changed = np.asarray(np.isin(names, list(on_edges)).any(axis=1))
     changed[list(segments)] = True
     faces, face_flags, parents = [mesh.faces[~changed]], [flags[~changed]], [np.flatnonzero(~changed)]
     new_points, count = [points], len(points)

@@ -92,7 +92,10 @@ def _find_heirs(state: _State, ring: Array, heirs: Array, target: int) -> bool:
         reach = sub(load(state.positions[heirs[i]]), base)
         longest = max(length(edge), length(reach), length(sub(reach, edge)))
         width_before = length(before) / max(length(edge), length(sub(load(state.positions[node]), base)))
-        if dot(cross(edge, reach), normalize(before)) / longest < min(0.02 * longest, 0.5 * width_before) + 1e-6 * longest:
+        if (
+            dot(cross(edge, reach), normalize(before)) / longest
+            < min(0.02 * longest, 0.5 * width_before) + 1e-6 * longest
+        ):
             return False
     return True
 
@@ -136,7 +139,9 @@ def _collapse(state: _State, ring: Array, heirs: Array, homes: Array) -> bool:
 
 
 @kernel
-def _pass(state: _State, starts: Array, corners: Array, inner: Array, due: Array, busy: Array, homes: Array, work: Array) -> int:
+def _pass(
+    state: _State, starts: Array, corners: Array, inner: Array, due: Array, busy: Array, homes: Array, work: Array
+) -> int:
     removed = 0
     for point in range(len(due)):
         ring = corners[starts[point] : starts[point + 1]]
@@ -166,7 +171,7 @@ def _pass(state: _State, starts: Array, corners: Array, inner: Array, due: Array
             for corner in ring:
                 for other in _others(state, corner):
                     reach = length(sub(load(state.positions[other]), here))
-                    if tried < reach < distance and (first < 0 or other == first or other == second):
+                    if tried < reach < distance and (first < 0 or other in (first, second)):
                         nearest, distance = other, reach
             if nearest < 0:
                 break

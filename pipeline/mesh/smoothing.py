@@ -103,13 +103,14 @@ def _conjugate_gradients(system: sparse.csr_array, wanted: Array, x: Array, smal
 
 
 def smooth(averages: sparse.csr_array, penalty: sparse.csr_array, data: Array, noise: Array, slope: Array) -> Array:
-    """(N, 3) non-negative values for (N, 3) `data`. `noise` is in 8-bit levels, and `slope` is levels per unit."""
+    """(N, 3) non-negative values for (N, 3) `data` with (N,) standard errors. `slope` is 8-bit levels per unit."""
+    noise = np.clip(noise * slope, 0.05, 60)
     x, trust = data, 1 / noise**2
     for _ in range(2):
         weighted = averages.T @ sparse.diags_array(trust)
         small = _TOLERANCE**2 * float(np.vdot(data, data * trust[:, None]))
         x = _conjugate_gradients((weighted @ averages + penalty).tocsr(), weighted @ data, x, small)
         # Where the result strays from the data further than noise explains, a real feature has been flattened.
-        strays = (averages @ x - data).mean(axis=1) * slope / noise
-        trust = trust * (1 + 3 * (averages @ (averages @ np.clip(strays**2 - 3, 0, 40))))
+        strays = averages @ ((averages @ x - data).mean(axis=1) * slope / noise)
+        trust = trust * (1 + 6 * (averages @ (averages @ np.clip(strays**2 - 1.5, 0, 20))))
     return np.maximum(x, 0)

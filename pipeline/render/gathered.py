@@ -34,14 +34,20 @@ class _Data(NamedTuple):
 @device
 def _look_up(data: _Data, vertex: int, grid: int, to_eye: Vec3) -> Vec3:
     frame = data.frames[vertex]
-    row, column = grid_place((dot(to_eye, load(frame[0])), dot(to_eye, load(frame[1])), dot(to_eye, load(frame[2]))), grid)
+    row, column = grid_place(
+        (dot(to_eye, load(frame[0])), dot(to_eye, load(frame[1])), dot(to_eye, load(frame[2]))), grid
+    )
     row, column = min(max(row, 0.0), grid - 1.001), min(max(column, 0.0), grid - 1.001)
     root, plane = ZERO, grid * grid
     for corner in range(4):
         down, right = corner >> 1, corner & 1
         at = data.starts[vertex] + (int(row) + down) * grid + int(column) + right
         weight = (row % 1.0 if down else 1.0 - row % 1.0) * (column % 1.0 if right else 1.0 - column % 1.0)
-        texel = (_ROOT_OF_HALF[data.bits[at]], _ROOT_OF_HALF[data.bits[at + plane]], _ROOT_OF_HALF[data.bits[at + 2 * plane]])
+        texel = (
+            _ROOT_OF_HALF[data.bits[at]],
+            _ROOT_OF_HALF[data.bits[at + plane]],
+            _ROOT_OF_HALF[data.bits[at + 2 * plane]],
+        )
         root = add_scaled(root, texel, weight)
     return mul(root, root)
 
@@ -66,7 +72,13 @@ def _shade_gathered(hits: Hits, surfaces: Surfaces, table: MaterialTable, data: 
 
 
 def render_gathered(
-    scene: Scene, radiosity: Radiosity, gathered: Gathered, display: Display, camera: Camera, size: tuple[int, int], workers: Workers
+    scene: Scene,
+    radiosity: Radiosity,
+    gathered: Gathered,
+    display: Display,
+    camera: Camera,
+    size: tuple[int, int],
+    workers: Workers,
 ) -> Picture:
     parts, glossy = matte_parts(scene, radiosity, display), {item.index: item for item in gathered.objects}
     grids, scales, starts = np.zeros(len(parts), np.int64), np.zeros((len(parts), 3)), []

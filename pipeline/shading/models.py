@@ -8,26 +8,26 @@ import math
 
 import numpy as np
 
-from pipeline._jit import inline
+from pipeline._jit import float32, inline
 
 MIN_ALPHA = 0.04  # the narrowest lobe of the extended model: narrower ones cannot be gathered
 
-_ZERO, _HALF, _ONE, _TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
-_TINY = np.float32(1e-6)
-_HALF_OVER_PI = np.float32(0.5 / math.pi)
+_ZERO, _HALF, _ONE, _TWO = float32(0), float32(0.5), float32(1), float32(2)
+_TINY = float32(1e-6)
+_HALF_OVER_PI = float32(0.5 / math.pi)
 
 
 @inline
 def half_cosine_squared(nv: float, nl: float, vl: float) -> float:
     """(n.h)^2 for the half vector h."""
     rise = max(nv + nl, _ZERO)
-    return min(rise * rise / (_TWO + _TWO * vl + _TINY), _ONE)  # type: ignore[return-value]
+    return min(rise * rise / (_TWO + _TWO * vl + _TINY), _ONE)
 
 
 @inline
 def blinn_lobe(nv: float, nl: float, vl: float, shininess: float) -> float:
     """OpenGL's specular term: (n.h)^shininess with no cosine, and zero where n.l <= 0."""
-    return half_cosine_squared(nv, nl, vl) ** (_HALF * shininess) if nl > _ZERO else _ZERO  # type: ignore[return-value]
+    return half_cosine_squared(nv, nl, vl) ** (_HALF * shininess) if nl > _ZERO else _ZERO
 
 
 @inline
@@ -36,14 +36,14 @@ def ggx_lobe(nv: float, nl: float, vl: float, alpha2: float) -> float:
     lit = max(nl, _ZERO)
     spread = half_cosine_squared(nv, lit, vl) * (alpha2 - _ONE) + _ONE
     masking = lit * np.sqrt(nv * nv * (_ONE - alpha2) + alpha2) + nv * np.sqrt(lit * lit * (_ONE - alpha2) + alpha2)
-    return _HALF_OVER_PI * alpha2 * lit / (spread * spread * masking)  # type: ignore[no-any-return]
+    return _HALF_OVER_PI * alpha2 * lit / (spread * spread * masking)
 
 
 @inline
 def schlick(cosine: float) -> float:
     """The share of the way from f0 to f90."""
     x = _ONE - cosine
-    return x * x * x * x * x  # type: ignore[return-value]
+    return x * x * x * x * x
 
 
 @inline
@@ -61,4 +61,4 @@ def light_alpha2(alpha: float, width: float) -> float:
 @inline
 def ambient_fresnel(nv: float, alpha: float) -> float:
     """`schlick` for light from all around, which a rough surface reflects less at grazing angles."""
-    return schlick(nv) * (_ONE - alpha) * (_ONE - alpha)  # type: ignore[return-value]
+    return schlick(nv) * (_ONE - alpha) * (_ONE - alpha)

@@ -188,6 +188,8 @@ def mean_surfaces(materials: Sequence[Material], images: Sequence[Image]) -> lis
             "roughness": m.roughness * roughness,
             "metallic": m.metallic * metallic,
         }
-        plain.append(replace(m, base_color_texture=None, metallic_roughness_texture=None, emission_texture=None, **changes))
+        plain.append(
+            replace(m, base_color_texture=None, metallic_roughness_texture=None, emission_texture=None, **changes)
+        )
     table = material_table(plain, ())
     return [_plain_surface(table, index) for index in range(len(plain))]

@@ -8,36 +8,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, inline, kernel
+from pipeline._jit import device, inline, int64, kernel
 from pipeline._vector import (
-    ONE,
     ZERO,
     Array,
     Vec3,
     accumulate,
     add,
     add_scaled,
+    cross,
     dot,
     largest,
+    length,
     load,
     mean,
+    mix,
     mul,
+    normalize,
     scale,
     sub,
-    to_world,
 )
 from pipeline._work import Arrays, Workers, spans
-from pipeline.transport.brdf import transmittance
-from pipeline.transport.emitters import Emitters, barycentric, lamp_arrival, sample_sky, sample_tree, tree_pdf
-from pipeline.transport.rays import intersect
-from pipeline.transport.sampling import cosine_direction, mis_weight, uniform
+from pipeline.transport.emitters import (
+    Emitters,
+    barycentric,
+    corner_directions,
+    face_flux,
+    height_over,
+    lamp_arrival,
+    light_tree,
+    sample_group,
+    towards_face,
+)
+from pipeline.transport.sampling import uniform
 from pipeline.transport.traceable import Traceable
-from pipeline.transport.world import MAX_LAYERS, World, face_areas, find_hit, leave, shading_normal, visibility
+from pipeline.transport.world import World, shading_normal, visibility
 
-_FIRST_SAMPLES, _PENUMBRA_SAMPLES = 32, 128
-_FILLED = 0.35  # of a point's view, by emitters: beyond this, rays are cast as well as light samples
-_GLOWING_AREA = 0.5  # of emitters, over the scene's size squared: beyond this, they are cast everywhere
-_RAY_BIAS = 8.0
+_FIRST_SAMPLES, _PENUMBRA_SAMPLES = 16, 128
+_MOST_EXACT = 32
+_CORNERS = ((1e-4, 0.5), (0.99, 0.005), (0.99, 0.995))  # the numbers that `towards_face` takes to them
 _POINTS_PER_CHUNK = 4096
 
 
@@ -45,7 +54,6 @@ class _Settings(NamedTuple):
     most_lift: float
     most_samples: int
     seed: int
-    glowing: bool
 
 
 @device
@@ -77,83 +85,130 @@ def _sharp(world: World, lamps: Array, points: Array, labels: Array, most_lift: 
 
 
 @inline
-def _light_share(density: float, cosine: float) -> float:
-    """MIS between the light tree and cosine-distributed rays. It leans to the rays, which are exact in even light."""
-    return mis_weight(density * density, (_RAY_BIAS * cosine / math.pi) ** 2)
+def _edge_flux(a: Vec3, b: Vec3, normal: Vec3) -> float:
+    across = cross(a, b)
+    sine = length(across)
+    return math.atan2(sine, dot(a, b)) * dot(across, normal) / (sine + 1e-300)
 
 
 @device
-def _emission_along(world: World, emitters: Emitters, origin: Vec3, normal: Vec3, u: float, v: float) -> Vec3:
-    """The rays' share of one sample of the irradiance."""
-    direction, start = to_world(cosine_direction(u, v), normal), origin
-    total, passed = ZERO, ONE
-    for _ in range(MAX_LAYERS):
-        index, _, u, v = intersect(world.handle, start, direction, 0.0, np.inf)
-        if index < 0:
-            break
-        hit = find_hit(world, index, u, v, direction)
-        if hit.active and world.faces[index].emitter >= 0:
-            share = 1.0 - _light_share(tree_pdf(world, emitters, index, origin, normal, hit.position), dot(direction, normal))
-            total = add_scaled(total, mul(passed, hit.surface.emission), math.pi * share * hit.surface.opacity)
-        start, passed = leave(hit, direction), mul(passed, transmittance(hit.surface, dot(direction, hit.normal)))
-        if largest(passed) <= 0.0:
-            break
-    return total
+def _projected_solid_angle(a: Vec3, b: Vec3, c: Vec3, normal: Vec3) -> float:
+    """Lambert's formula, for the part above the horizon of the triangle in these unit directions."""
+    total, leaves, enters = 0.0, ZERO, ZERO
+    for start, end in ((a, b), (b, c), (c, a)):
+        from_height, to_height = dot(start, normal), dot(end, normal)
+        if from_height <= 0.0 and to_height <= 0.0:
+            continue
+        if from_height <= 0.0:
+            start = enters = normalize(mix(start, end, from_height / (from_height - to_height)))
+        elif to_height <= 0.0:
+            end = leaves = normalize(mix(start, end, from_height / (from_height - to_height)))
+        total += _edge_flux(start, end, normal)
+    return 0.5 * abs(total + _edge_flux(leaves, enters, normal))
+
+
+@device
+def _from_face(world: World, index: int, origin: Vec3, normal: Vec3, precision: float, settings: _Settings) -> Vec3:
+    """The exact unshadowed irradiance, times the share that rays find unblocked (Heitz et al. 2018)."""
+    face, height = world.faces[index], height_over(world, index, origin)
+    if height == 0.0:
+        return ZERO
+    a, b, c = corner_directions(face, origin)
+    unshadowed = scale(load(world.table.materials[face.material].emission), _projected_solid_angle(a, b, c, normal))
+    steps = mean(unshadowed) / precision
+    if steps <= 0.0:
+        return ZERO
+    # A shadow's edge covers a corner first, so the corners and a few more rays tell full light from penumbra.
+    count = 3 + min(int(1.5 * math.sqrt(steps)) + 1, _FIRST_SAMPLES)
+    passed, total, k, penumbra, last = ZERO, 0.0, 0, False, -1.0
+    while k < count:
+        u, v = (
+            _CORNERS[k] if k < 3 else (uniform(k - 3, int64(0), settings.seed), uniform(k - 3, int64(1), settings.seed))
+        )
+        direction, distance, weight, _, _ = towards_face(face, origin, height, u, v)
+        weight *= dot(direction, normal) * (1e-6 if k < 3 else 1.0)
+        k += 1
+        if weight > 0.0:
+            clear = visibility(world, origin, direction, distance)
+            passed, total = add_scaled(passed, clear, weight), total + weight
+            if not penumbra and last >= 0.0 and abs(mean(clear) - last) > 0.05:
+                penumbra, count = (
+                    True,
+                    max(count, 3 + min(16 << int(math.log2(steps / 12.0 + 1.0)), settings.most_samples // 4)),
+                )
+            last = mean(clear)
+    return mul(unshadowed, scale(passed, 1.0 / (total + 1e-300)))
+
+
+@device
+def _from_group(
+    world: World, emitters: Emitters, group: int, origin: Vec3, normal: Vec3, precision: float, settings: _Settings
+) -> Vec3:
+    """Doubles the samples until the estimate stands still."""
+    total, blocked, unshadowed, done, count, before = ZERO, 0.0, 0.0, 0, _FIRST_SAMPLES, np.inf
+    while True:
+        for k in range(done, count):
+            u, v = uniform(k, int64(0), settings.seed), uniform(k, int64(1), settings.seed)
+            arrival = sample_group(world, emitters, group, origin, normal, u, v)
+            light = scale(arrival.light, dot(arrival.direction, normal))
+            if largest(light) > 0.0:
+                arrived = mul(light, visibility(world, origin, arrival.direction, arrival.distance))
+                total, unshadowed, blocked = (
+                    add(total, arrived),
+                    unshadowed + mean(light),
+                    blocked + mean(sub(light, arrived)),
+                )
+        now = mean(total) / count
+        penumbra = 0.0 < blocked < 0.9999 * unshadowed and unshadowed / count > 8.0 * precision
+        if count >= settings.most_samples or (abs(now - before) < precision and count >= _PENUMBRA_SAMPLES * penumbra):
+            return scale(total, 1.0 / count)
+        done, count, before = count, 2 * count, now
 
 
 @kernel
 def _soft(
-    world: World, emitters: Emitters, points: Array, labels: Array, precision: Array, settings: _Settings, out: Array
+    world: World,
+    emitters: Emitters,
+    exact: Array,
+    points: Array,
+    labels: Array,
+    precision: Array,
+    settings: _Settings,
+    out: Array,
 ) -> None:
     """All points share one sample pattern, so that what error there is varies smoothly."""
     for i in range(len(points)):
         origin, normal = _stand_at(world, load(points[i]), labels[i], settings.most_lift)
-        # Rays help only where emitters fill much of the view.
-        filled = 0.0
-        for k in range(4 if len(emitters.tree) else 0):
-            arrival = sample_tree(world, emitters, origin, normal, (k + 0.5) / 4, (3 * k % 4 + 0.5) / 4)
-            if arrival.density > 0.0:
-                filled += max(dot(arrival.direction, normal), 0.0) / (4 * math.pi * arrival.density)
+        for index in exact:
+            accumulate(out[i], _from_face(world, index, origin, normal, precision[i], settings))
         for group in range(2):
-            if (len(emitters.tree) if group == 0 else emitters.bright_sky.total) == 0:
-                continue
-            with_rays = group == 0 and (settings.glowing or filled > _FILLED)
-            total, blocked, unshadowed, done, count, before = ZERO, 0.0, 0.0, 0, _FIRST_SAMPLES // 2, np.inf
-            while True:
-                for k in range(done, count):
-                    u, v = uniform(k, np.int64(0), settings.seed), uniform(k, np.int64(1), settings.seed)
-                    if group == 0:
-                        arrival = sample_tree(world, emitters, origin, normal, u, v)
-                    else:
-                        arrival = sample_sky(emitters.bright_sky, u, v)
-                    cosine = dot(arrival.direction, normal)
-                    light = scale(arrival.light, cosine * (_light_share(arrival.density, cosine) if with_rays else 1.0))
-                    if largest(light) > 0.0:
-                        arrived = mul(light, visibility(world, origin, arrival.direction, arrival.distance))
-                        total, unshadowed, blocked = add(total, arrived), unshadowed + mean(light), blocked + mean(sub(light, arrived))
-                    if with_rays:
-                        total = add(total, _emission_along(world, emitters, origin, normal, u, v))
-                now = mean(total) / count
-                penumbra = 0.0 < blocked < 0.9999 * unshadowed and unshadowed / count > 8.0 * precision[i]
-                agrees = abs(now - before) < precision[i] + 0.001 * now
-                if count >= settings.most_samples or (agrees and count >= (_PENUMBRA_SAMPLES if penumbra else _FIRST_SAMPLES)):
-                    break
-                done, count, before = count, 2 * count, now
-            accumulate(out[i], scale(total, 1.0 / count))
+            if (len(emitters.tree) if group == 0 else emitters.bright_sky.total) > 0:
+                accumulate(out[i], _from_group(world, emitters, group, origin, normal, precision[i], settings))
 
 
-def _soft_chunk(item: tuple[Array, Array, Array], source: Traceable, settings: _Settings) -> Arrays:
+def _soft_chunk(
+    item: tuple[Array, Array, Array], source: Traceable, exact: Array, tree: Array, settings: _Settings
+) -> Arrays:
     out = np.zeros((len(item[0]), 3))
-    _soft(source.world, source.emitters, *item, settings, out)
+    _soft(source.world, source.emitters._replace(tree=tree), exact, *item, settings, out)
     return {"irradiance": out}
+
+
+def _split_emitters(source: Traceable) -> tuple[Array, Array]:
+    """The few plain faces that give much of the light, and a tree of the rest."""
+    world, emitters = source.world, source.emitters
+    indices, flux = face_flux(world)
+    materials = world.table.materials[world.faces["material"][indices]]
+    plain = (materials["emission_map"] < 0) & ~materials["see_through"]
+    exact = plain & (flux >= flux.sum() / _MOST_EXACT if len(flux) > _MOST_EXACT else True)
+    return indices[exact], light_tree(world, indices[~exact], flux[~exact], emitters.lamps, emitters.sharp_count)
 
 
 class DirectLight:
     def __init__(self, source: Traceable, size: float, workers: Workers, effort: float, seed: int) -> None:
         self._source, self._workers, self._most_lift = source, workers, size / 1000
-        emitting = source.world.faces[source.world.faces["emitter"] >= 0]
-        glowing = bool(face_areas(emitting).sum() > _GLOWING_AREA * size**2)
-        self._soft_settings = _Settings(self._most_lift, int(1024 * np.sqrt(effort)), seed, glowing)
+        self._settings = _Settings(self._most_lift, int(1024 * np.sqrt(effort)), seed)
+        self._exact, self._tree = _split_emitters(source)
         self.sharp_count = source.emitters.sharp_count
         self.has_soft = len(source.emitters.tree) > 0 or source.emitters.bright_sky.total > 0
 
@@ -171,5 +226,7 @@ class DirectLight:
             return np.zeros((len(points), 3))
         size = int(np.clip(len(points) // 8, 256, _POINTS_PER_CHUNK))
         items = [(points[a:b], labels[a:b], precision[a:b]) for a, b in spans(len(points), size)]
-        results = self._workers.map("Casting shadows", _soft_chunk, items, self._source, self._soft_settings)
+        results = self._workers.map(
+            "Casting shadows", _soft_chunk, items, self._source, self._exact, self._tree, self._settings
+        )
         return np.concatenate([result["irradiance"] for result in results])

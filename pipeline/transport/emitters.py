@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, inline, kernel
+from pipeline._jit import device, inline, int64, kernel
 from pipeline._vector import (
     ZERO,
     Array,
@@ -35,14 +35,24 @@ from pipeline.transport.world import World, face_areas, face_point, find_hit
 
 SHARP_LAMPS = 8
 _SKY_CEILING = 4.0  # times the mean radiance: where the sky's bright part begins
-_NEAR = 0.05  # a triangle whose area over distance squared exceeds this is sampled by solid angle
+_NEAR = 0.3  # a triangle whose area over distance squared exceeds this is sampled by solid angle
 
 _LAMP = np.dtype(
-    [*((name, "f8", 3) for name in ("intensity", "position", "direction")), ("cos_inner", "f8"), ("cos_outer", "f8"), ("distant", "?")],
+    [
+        *((name, "f8", 3) for name in ("intensity", "position", "direction")),
+        ("cos_inner", "f8"),
+        ("cos_outer", "f8"),
+        ("distant", "?"),
+    ],
     align=True,
 )
 _NODE = np.dtype(
-    [*((name, "f8", 3) for name in ("center", "axis")), *((name, "f8") for name in ("radius", "power", "focus")), ("face", "i4"), ("lamp", "i4")]
+    [
+        *((name, "f8", 3) for name in ("center", "axis")),
+        *((name, "f8") for name in ("radius", "power", "focus")),
+        ("face", "i4"),
+        ("lamp", "i4"),
+    ]
 )
 
 
@@ -111,9 +121,8 @@ def face_flux(world: World) -> tuple[Array, Array]:
     return indices, np.pi * radiance * face_areas(faces) * (1 + materials["two_sided"])
 
 
-def _light_tree(world: World, lamps: Array, first_lamp: int) -> Array:
-    """Also numbers the leaves in `world.faces`."""
-    indices, flux = face_flux(world)
+def light_tree(world: World, indices: Array, flux: Array, lamps: Array, first_lamp: int) -> Array:
+    """Over these faces, and the lamps from `first_lamp` on."""
     faces, lamps = world.faces[indices], lamps[first_lamp:]
     if len(faces) + len(lamps) == 0:
         return np.zeros(0, _NODE)
@@ -132,23 +141,28 @@ def _light_tree(world: World, lamps: Array, first_lamp: int) -> Array:
     tree["focus"] = np.linalg.norm(tree["axis"], axis=1).clip(0, 1)
     face_of = np.concatenate([indices, np.full(len(lamps) + 1, -1)])[leaves]
     tree["face"][len(leaves) :], tree["lamp"][len(leaves) :] = face_of, leaves - len(faces) + first_lamp
-    world.faces["emitter"][face_of[face_of >= 0]] = len(leaves) + np.flatnonzero(face_of >= 0)
     return tree
 
 
 def build_emitters(world: World, lights: Sequence[Light], sky: Array | None) -> Emitters:
+    """Also numbers the tree's leaves in `world.faces`."""
     lamps = _lamp_records(lights)
     sharp_count = min(len(lamps), int(lamps["distant"].sum()) + SHARP_LAMPS)
     sky = np.zeros((1, 1, 3), np.float32) if sky is None else sky
     ceiling = _SKY_CEILING * sky_distribution(sky).total / (4 * np.pi)
     soft = (sky * np.minimum(1, ceiling / np.maximum(sky.mean(axis=2, keepdims=True), 1e-30))).astype(np.float32)
-    return Emitters(lamps, sharp_count, _light_tree(world, lamps, sharp_count), soft, sky_distribution(np.maximum(sky - soft, 0)))
+    tree = light_tree(world, *face_flux(world), lamps, sharp_count)
+    leaves = len(tree) // 2 + np.flatnonzero(tree["face"][len(tree) // 2 :] >= 0)
+    world.faces["emitter"][tree["face"][leaves]] = leaves
+    return Emitters(lamps, sharp_count, tree, soft, sky_distribution(np.maximum(sky - soft, 0)))
 
 
 @inline
 def lamp_intensity(lamp: np.void, direction: Vec3) -> Vec3:
     """In the direction that the light travels."""
-    inside = (dot(direction, load(lamp["direction"])) - lamp["cos_outer"]) / max(lamp["cos_inner"] - lamp["cos_outer"], 1e-6)
+    inside = (dot(direction, load(lamp["direction"])) - lamp["cos_outer"]) / max(
+        lamp["cos_inner"] - lamp["cos_outer"], 1e-6
+    )
     return scale(load(lamp["intensity"]), min(max(inside, 0.0), 1.0) ** 2)
 
 
@@ -171,7 +185,7 @@ def _importance(node: np.void, point: Vec3, normal: Vec3) -> float:
     reach = math.sqrt(reach2)
     received = min(max(dot(towards, normal) + radius, 0.0), reach)
     sent = min(max(radius * focus - dot(towards, load(node["axis"])), 0.0), reach) + 0.5 * (1.0 - focus) * reach
-    return node["power"] * received * sent / (reach2 * reach2)  # type: ignore[no-any-return]
+    return node["power"] * received * sent / (reach2 * reach2)
 
 
 @inline
@@ -188,7 +202,7 @@ def _solid_angle(a: Vec3, b: Vec3, c: Vec3) -> float:
 
 
 @inline
-def _corner_directions(face: np.void, point: Vec3) -> tuple[Vec3, Vec3, Vec3]:
+def corner_directions(face: np.void, point: Vec3) -> tuple[Vec3, Vec3, Vec3]:
     a = sub(load(face["corner"]), point)
     return normalize(a), normalize(add(a, load(face["edge1"]))), normalize(add(a, load(face["edge2"])))
 
@@ -231,6 +245,35 @@ def barycentric(face: np.void, point: Vec3) -> tuple[float, float]:
 
 
 @inline
+def height_over(world: World, index: int, point: Vec3) -> float:
+    """How far `point` is from an emissive face's plane; 0 where the face cannot light it."""
+    face = world.faces[index]
+    height = dot(sub(point, load(face.corner)), load(face.normal))
+    height = abs(height) if world.table.materials[face.material].two_sided else height
+    return height if height > 2.0 * face.offset else 0.0
+
+
+@inline
+def towards_face(
+    face: np.void, point: Vec3, height: float, u: float, v: float
+) -> tuple[Vec3, float, float, float, float]:
+    """A direction to the face, the shadow ray's length, 1 / density, and the weights of corners 1 and 2."""
+    area, near = _area_and_nearness(face, point)
+    if near:
+        a, b, c = corner_directions(face, point)
+        solid_angle = _solid_angle(a, b, c)
+        direction = _spherical_triangle(a, b, c, u * solid_angle, v)
+        distance = height / (abs(dot(direction, load(face["normal"]))) + 1e-30)
+        u, v = barycentric(face, add_scaled(point, direction, distance))
+    else:
+        u, v = triangle_point(u, v)
+        towards = sub(face_point(face, u, v), point)
+        distance = length(towards)
+        direction, solid_angle = scale(towards, 1.0 / distance), area * height / (distance * distance * distance)
+    return direction, distance * (1.0 - 1e-5 - 1.5 * face["offset"] / height), solid_angle, u, v
+
+
+@device
 def sample_tree(world: World, emitters: Emitters, point: Vec3, normal: Vec3, u: float, v: float) -> Arrival:
     nothing = Arrival(normal, 0.0, ZERO, 0.0)
     tree = emitters.tree
@@ -245,41 +288,27 @@ def sample_tree(world: World, emitters: Emitters, point: Vec3, normal: Vec3, u: 
             node, chance, u = 2 * node, chance * left, u / left
         else:
             node, chance, u = 2 * node + 1, chance * (1.0 - left), (u - left) / (1.0 - left)
-    index = np.int64(tree[node].face)
+    index = int64(tree[node].face)
     if index < 0:
         lamp = lamp_arrival(emitters.lamps[tree[node].lamp], point)
         return Arrival(lamp.direction, lamp.distance, scale(lamp.light, 1.0 / chance), lamp.density)
-
-    face = world.faces[index]
-    material = world.table.materials[face.material]
-    height = dot(sub(point, load(face.corner)), load(face.normal))
-    if (abs(height) if material.two_sided else height) <= 2.0 * face.offset:
+    height = height_over(world, index, point)
+    if height == 0.0:
         return nothing
-    area, near = _area_and_nearness(face, point)
-    if near:
-        a, b, c = _corner_directions(face, point)
-        solid_angle = _solid_angle(a, b, c)
-        direction = _spherical_triangle(a, b, c, u * solid_angle, v)
-        distance = abs(height) / (abs(dot(direction, load(face.normal))) + 1e-30)
-        u, v = barycentric(face, add_scaled(point, direction, distance))
-    else:
-        u, v = triangle_point(u, v)
-        towards = sub(face_point(face, u, v), point)
-        distance = length(towards)
-        direction, solid_angle = scale(towards, 1.0 / distance), area * abs(height) / distance**3
+    direction, distance, solid_angle, u, v = towards_face(world.faces[index], point, height, u, v)
+    material = world.table.materials[world.faces[index].material]
     radiance = load(material.emission)
     if material.emission_map >= 0 or material.see_through:
         surface = find_hit(world, index, u, v, direction).surface
         radiance = scale(surface.emission, surface.opacity)
-    clear = distance * (1.0 - 1e-5 - 1.5 * face.offset / abs(height))
-    return Arrival(direction, clear, scale(radiance, solid_angle / chance), chance / (solid_angle + 1e-300))
+    return Arrival(direction, distance, scale(radiance, solid_angle / chance), chance / (solid_angle + 1e-300))
 
 
 @device
 def tree_pdf(world: World, emitters: Emitters, index: int, point: Vec3, normal: Vec3, target: Vec3) -> float:
     """Of `sample_tree` choosing `target` on face `index`."""
     face = world.faces[index]
-    node, chance = np.int64(face.emitter), 1.0
+    node, chance = int64(face.emitter), 1.0
     while node > 1:
         left = _left_chance(emitters.tree, node >> 1, point, normal)
         if left < 0.0:
@@ -288,7 +317,7 @@ def tree_pdf(world: World, emitters: Emitters, index: int, point: Vec3, normal: 
         node >>= 1
     area, near = _area_and_nearness(face, point)
     if near:
-        a, b, c = _corner_directions(face, point)
+        a, b, c = corner_directions(face, point)
         return chance / (_solid_angle(a, b, c) + 1e-30)
     towards = sub(target, point)
     return chance * length(towards) ** 3 / (area * abs(dot(towards, load(face.normal))) + 1e-60)
@@ -317,7 +346,9 @@ def group_count(emitters: Emitters) -> int:
 
 
 @device
-def sample_group(world: World, emitters: Emitters, group: int, point: Vec3, normal: Vec3, u: float, v: float) -> Arrival:
+def sample_group(
+    world: World, emitters: Emitters, group: int, point: Vec3, normal: Vec3, u: float, v: float
+) -> Arrival:
     """Group 0 is the tree, 1 the bright sky, and the rest are the sharp lights. One sample of each covers all."""
     if group == 0:
         return sample_tree(world, emitters, point, normal, u, v)

@@ -69,7 +69,9 @@ def _plan(scene: Scene, radiosity: Radiosity, detail: float) -> list[GlossyObjec
         red, green, blue = np.maximum(surface.f0, 0.05 * max(surface.f0) if material.base_color_texture else 0).tolist()
         nodes = np.unique(radiosity.mesh.faces[faces])
         grid = 2 * round(np.clip(1 / alpha, 4.4, 12) * (detail if radiosity.seen[nodes].any() else 0.5) ** 0.5)
-        objects.append(GlossyObject(index, nodes, max(grid, 6), start, int(surface.model), alpha, (red, green, blue), surface.f90))
+        objects.append(
+            GlossyObject(index, nodes, max(grid, 6), start, int(surface.model), alpha, (red, green, blue), surface.f90)
+        )
         start += objects[-1].size
     return objects
 
@@ -79,14 +81,21 @@ def gather_bytes(scene: Scene, radiosity: Radiosity, *, quality: str = "normal",
 
 
 def _gather_chunk(
-    item: tuple[Array, Array, Lobe, int, int], target: Traceable, radiant: Array, sites: Sites, settings: tuple[int, float, int]
+    item: tuple[Array, Array, Lobe, int, int],
+    target: Traceable,
+    radiant: Array,
+    sites: Sites,
+    settings: tuple[int, float, int],
 ) -> Arrays:
     (nodes, normals, lobe, grid, ray_count), (light_samples, unit, seed) = item, settings
     views = np.ascontiguousarray(grid_directions(grid)[0].T, np.float32)
-    incoming, outgoing = np.zeros((3, len(nodes), ray_count), np.float32), np.zeros((len(nodes), 4, grid**2), np.float32)
+    incoming, outgoing = (
+        np.zeros((3, len(nodes), ray_count), np.float32),
+        np.zeros((len(nodes), 4, grid**2), np.float32),
+    )
+    frames, rays, origins = vertex_frames(normals, nodes), spiral_directions(ray_count), np.empty((ORIGINS, 2, 3))
     scene = target.world, target.emitters, radiant, sites
-    plan = nodes, vertex_frames(normals, nodes), lobe, spiral_directions(ray_count), views, light_samples, seed
-    trace_sites(*scene, *plan, np.empty((ORIGINS, 2, 3)), incoming, outgoing)
+    trace_sites(*scene, nodes, frames, lobe, rays, views, light_samples, seed, origins, incoming, outgoing)
     radiance = outgoing[:, :3] + (incoming @ transfer(lobe, ray_count, grid)).transpose(1, 0, 2)
     return {"radiance": np.clip(radiance / unit, 0, _LARGEST_HALF).astype(np.float16)}
 
@@ -113,7 +122,8 @@ def gather_gloss(
     radiant = corner_radiance(target.world, mesh.corner_nodes, radiosity.coarse_irradiance)
     items = []
     for item in objects:
-        ray_count = int(np.clip(12 / item.alpha**2, 384, 1536) * effort) + 16
+        # Gloss that is faint beside the diffuse colour needs fewer.
+        ray_count = int(np.clip(9 / item.alpha**2, 320, 1100) * (1 if max(item.f0) > 0.2 else 0.6) * effort) + 16
         for a, b in spans(len(item.nodes), max(1, _RAYS_PER_CHUNK // ray_count)):
             nodes, lobe = np.array(item.nodes[a:b]), Lobe(item.model, item.alpha, item.f0, item.f90)
             items.append((nodes, radiosity.normals[nodes], lobe, item.grid, ray_count))

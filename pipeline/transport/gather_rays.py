@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, inline, kernel
+from pipeline._jit import device, float32, int64, kernel
 from pipeline._vector import (
     ONE,
     ZERO,
@@ -29,9 +29,8 @@ from pipeline._vector import (
     scale,
     store,
     sub,
-    to_world,
 )
-from pipeline.shading.models import MIN_ALPHA, ggx_lobe, lobe_fresnel, schlick
+from pipeline.shading.models import MIN_ALPHA, ggx_lobe, lobe_fresnel
 from pipeline.shading.surface import GGX, sky_at
 from pipeline.transport.brdf import (
     gloss_color,
@@ -39,12 +38,10 @@ from pipeline.transport.brdf import (
     lobe_direction,
     lobe_pdf,
     lobe_value,
-    sample_gloss,
-    transmittance,
 )
 from pipeline.transport.directions import grid_directions, spiral_directions
 from pipeline.transport.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
-from pipeline.transport.patches import Patches, matte_radiance, patch_point
+from pipeline.transport.patches import Patches, above, carry_on, is_matte, matte_radiance, patch_point
 from pipeline.transport.rays import intersect
 from pipeline.transport.sampling import mis_weight, mix_bits, uniform
 from pipeline.transport.world import Hit, World, find_hit, leave, to_local, view_of, visibility
@@ -76,12 +73,15 @@ def _origins(world: World, sites: Sites, node: int, key: int, out: Array) -> int
     """Fills (ORIGINS, 2, 3) with points and their faces' normals, less those inside something. Gives their number."""
     count = 0
     for attempt in range(2 * ORIGINS):
-        a, b = uniform(attempt, np.int64(0), key), uniform(attempt, np.int64(1), key)
-        c, d = uniform(attempt, np.int64(2), key), uniform(attempt, np.int64(3), key)
+        a, b = uniform(attempt, int64(0), key), uniform(attempt, int64(1), key)
+        c, d = uniform(attempt, int64(2), key), uniform(attempt, int64(3), key)
         corner, _, u, v = patch_point(sites.patches, node, a, b, c, d)
         face, k = corner // 3, corner % 3
         here = load(sites.positions[node])
-        second, third = load(sites.positions[sites.faces[face, (k + 1) % 3]]), load(sites.positions[sites.faces[face, (k + 2) % 3]])
+        second, third = (
+            load(sites.positions[sites.faces[face, (k + 1) % 3]]),
+            load(sites.positions[sites.faces[face, (k + 2) % 3]]),
+        )
         outward = normalize(cross(sub(second, here), sub(third, here)))
         origin = add_scaled(mix(here, blend(here, second, third, u, v), _PATCH_SHARE), outward, sites.offsets[face])
         store(out[count, 0], origin)
@@ -93,13 +93,6 @@ def _origins(world: World, sites: Sites, node: int, key: int, out: Array) -> int
         if count == ORIGINS:
             break
     return count
-
-
-@inline
-def _above(direction: Vec3, outward: Vec3) -> Vec3:
-    """A bent normal sees a little under the true surface; such a ray skims it instead."""
-    height = dot(direction, outward)
-    return direction if height > 0.005 else normalize(add_scaled(direction, outward, 0.005 - height))
 
 
 @device
@@ -117,41 +110,42 @@ def _second_highlights(world: World, emitters: Emitters, hit: Hit, view: Vec3, u
 
 @device
 def _incoming(
-    world: World, emitters: Emitters, radiant: Array, start: Vec3, normal: Vec3, direction: Vec3, odds: float, ray: int, key: int
+    world: World,
+    emitters: Emitters,
+    radiant: Array,
+    start: Vec3,
+    normal: Vec3,
+    direction: Vec3,
+    odds: float,
+    ray: int,
+    key: int,
+    first: tuple[int, float, float, float],
 ) -> Vec3:
-    """Radiance from `direction`. `odds` is the rays' density over the number of light samples."""
+    """Radiance from `direction`, whose `first` hit is known. `odds` is the rays' density per light sample."""
     total, throughput, origin = ZERO, ONE, start
     bounced, sees_emitters = False, True
     for step in range(_MAX_STEPS):
-        index, _, u, v = intersect(world.handle, origin, direction, 0.0, np.inf)
+        index, _, u, v = intersect(world.handle, origin, direction, 0.0, np.inf) if step else first
         if index < 0:
             share = 1.0 * sees_emitters if bounced else mis_weight(odds, sky_pdf(emitters.bright_sky, direction))
-            sky = add_scaled(sky_at(emitters.soft_sky, direction), sky_at(emitters.bright_sky.radiance, direction), share)
+            sky = add_scaled(
+                sky_at(emitters.soft_sky, direction), sky_at(emitters.bright_sky.radiance, direction), share
+            )
             return add(total, mul(throughput, sky))
         hit = find_hit(world, index, u, v, direction)
-        surface, passing = hit.surface, transmittance(hit.surface, dot(direction, hit.normal))
-        chance, view = 0.0, direction
-        if hit.active:
-            leaving = matte_radiance(radiant, index, hit.side, u, v)
-            if world.faces[index].emitter >= 0 and sees_emitters:
-                share = 1.0 if bounced else mis_weight(odds, tree_pdf(world, emitters, index, start, normal, hit.position))
-                leaving = add_scaled(leaving, surface.emission, share * surface.opacity)
-            total = add(total, mul(throughput, leaving))
-            if surface.f90 > 0.0:
-                view = view_of(hit, direction)
-                reflected = largest(mul(throughput, gloss_color(surface, schlick(view[2])))) * surface.opacity
-                chance = min(3.0 * reflected, 1.0 - 0.7 * largest(passing))
-        if uniform(ray, 5 * step, key) < chance:
-            throughput = scale(throughput, surface.opacity / chance)
-            mirror = surface.alpha < MIN_ALPHA
+        leaving = matte_radiance(radiant, index, hit.side, u, v)
+        if hit.active and world.faces[index].emitter >= 0 and sees_emitters:
+            share = 1.0 if bounced else mis_weight(odds, tree_pdf(world, emitters, index, start, normal, hit.position))
+            leaving = add_scaled(leaving, hit.surface.emission, share * hit.surface.opacity)
+        reflected, onward, carried = carry_on(hit, direction, throughput, ray, 5 * step, key)
+        if reflected > 0.0:
+            mirror = hit.surface.alpha < MIN_ALPHA
             if not mirror:
-                u, v = uniform(ray, 5 * step + 1, key), uniform(ray, 5 * step + 2, key)
-                total = add(total, mul(throughput, _second_highlights(world, emitters, hit, view, u, v)))
-            light, color = sample_gloss(surface, view, uniform(ray, 5 * step + 3, key), uniform(ray, 5 * step + 4, key))
-            direction, throughput = _above(to_world(light, hit.normal), hit.outward), mul(throughput, color)
+                u, v = uniform(ray, 5 * step + 3, key), uniform(ray, 5 * step + 4, key)
+                highlights = _second_highlights(world, emitters, hit, view_of(hit, direction), u, v)
+                leaving = add_scaled(leaving, highlights, reflected * hit.surface.opacity)
             bounced, sees_emitters = True, sees_emitters and mirror
-        else:
-            throughput = scale(mul(throughput, passing), 1.0 / (1.0 - chance + 1e-30))
+        total, direction, throughput = add(total, mul(throughput, leaving)), onward, carried
         if largest(throughput) <= 0.0:
             break
         origin = leave(hit, direction)
@@ -161,12 +155,12 @@ def _incoming(
 @device
 def _reflect(lobe: Lobe, views: Array, light: Vec3, power: Vec3, out: Array) -> None:
     """Adds one light sample to (3, K) outgoing radiance, for (3, K) directions."""
-    x, y, z = np.float32(light[0]), np.float32(light[1]), np.float32(light[2])
+    x, y, z = float32(light[0]), float32(light[1]), float32(light[2])
     head_on, grazing = mul(power, lobe.f0), sub(scale(power, lobe.f90), mul(power, lobe.f0))
     grazing = scale(grazing, 1.0 if has_fresnel(lobe.model) else 0.0)
-    r0, g0, b0 = np.float32(head_on[0]), np.float32(head_on[1]), np.float32(head_on[2])
-    r1, g1, b1 = np.float32(grazing[0]), np.float32(grazing[1]), np.float32(grazing[2])
-    alpha2, values = np.float32(lobe.alpha * lobe.alpha), out[3]
+    r0, g0, b0 = float32(head_on[0]), float32(head_on[1]), float32(head_on[2])
+    r1, g1, b1 = float32(grazing[0]), float32(grazing[1]), float32(grazing[2])
+    alpha2, values = float32(lobe.alpha * lobe.alpha), out[3]
     if lobe.model == GGX:
         for k in range(views.shape[1]):
             values[k] = ggx_lobe(views[2, k], z, views[0, k] * x + views[1, k] * y + views[2, k] * z, alpha2)
@@ -208,18 +202,27 @@ def trace_sites(
         for ray in range(len(rays)):
             start = origins[ray % count]
             direction = add_scaled(add_scaled(scale(right, rays[ray, 0]), up, rays[ray, 1]), normal, rays[ray, 2])
-            direction = _above(direction, load(start[1]))
-            store(incoming[:, i, ray], _incoming(world, emitters, radiant, load(start[0]), normal, direction, odds, ray, key))
+            direction = above(direction, load(start[1]))
+            first = intersect(world.handle, load(start[0]), direction, 0.0, np.inf)
+            face = world.faces[first[0]]
+            if first[0] >= 0 and face.emitter < 0 and is_matte(world, first[0]):
+                radiance = matte_radiance(
+                    radiant, first[0], int(dot(direction, load(face.normal)) > 0.0), first[2], first[3]
+                )
+            else:
+                radiance = _incoming(world, emitters, radiant, load(start[0]), normal, direction, odds, ray, key, first)
+            store(incoming[:, i, ray], radiance)
         for group in range(group_count(emitters)):
             samples = light_samples if group < 2 else count
             for sample in range(samples):
                 start = origins[mix_bits(sample, key) % count if group < 2 else sample]
-                u, v = uniform(sample, np.int64(0), key), uniform(sample, np.int64(1), key)
+                # The same points on the emitters for every vertex, or highlights would come out mottled.
+                u, v = uniform(sample, int64(0), seed), uniform(sample, int64(1), seed)
                 arrival = sample_group(world, emitters, group, load(start[0]), normal, u, v)
                 light = (dot(arrival.direction, right), dot(arrival.direction, up), dot(arrival.direction, normal))
                 if light[2] > 0.0 and largest(arrival.light) > 0.0:
                     power = scale(arrival.light, mis_weight(arrival.density, odds) / samples)
-                    skimming = _above(arrival.direction, load(start[1]))
+                    skimming = above(arrival.direction, load(start[1]))
                     power = mul(power, visibility(world, load(start[0]), skimming, arrival.distance))
                     if largest(power) > 0.0:
                         _reflect(lobe, views, light, power, outgoing[i])
@@ -234,7 +237,7 @@ def _fill_transfer(model: int, alpha: float, rays: Array, views: Array, out: Arr
             out[0, k, m], out[1, k, m] = value, value * lobe_fresnel(dot(view, load(rays[m]))) * has_fresnel(model)
             total += value
         for m in range(256):
-            light = lobe_direction(model, alpha, view, (m + 0.5) / 256, uniform(m, np.int64(0), k))
+            light = lobe_direction(model, alpha, view, (m + 0.5) / 256, uniform(m, int64(0), k))
             albedo += lobe_value(model, alpha, view, light) / (256 * lobe_pdf(model, alpha, view, light) + 1e-300)
         for m in range(len(rays)):
             out[0, k, m] *= albedo / total
@@ -247,4 +250,4 @@ def transfer(lobe: Lobe, ray_count: int, grid: int) -> Array:
     parts = np.empty((2, grid * grid, ray_count), np.float32)
     _fill_transfer(lobe.model, lobe.alpha, spiral_directions(ray_count), grid_directions(grid)[0], parts)
     f0 = np.array(lobe.f0, np.float32)[:, None, None]
-    return np.ascontiguousarray((f0 * parts[0] + (np.float32(lobe.f90) - f0) * parts[1]).transpose(0, 2, 1))
+    return np.ascontiguousarray((f0 * parts[0] + (float32(lobe.f90) - f0) * parts[1]).transpose(0, 2, 1))

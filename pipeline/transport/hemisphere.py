@@ -7,12 +7,26 @@ import math
 
 import numpy as np
 
-from pipeline._jit import device, kernel
-from pipeline._vector import ONE, ZERO, Array, Vec3, add, add_scaled, dot, largest, load, mean, mul, scale, store, tangents
+from pipeline._jit import device, int64, kernel
+from pipeline._vector import (
+    ONE,
+    ZERO,
+    Array,
+    Vec3,
+    add,
+    add_scaled,
+    dot,
+    largest,
+    load,
+    mean,
+    mul,
+    scale,
+    store,
+    tangents,
+)
 from pipeline._work import Arrays, Workers
 from pipeline.shading.surface import sky_at
-from pipeline.transport.brdf import transmittance
-from pipeline.transport.patches import Patches, matte_radiance, patch_point
+from pipeline.transport.patches import Patches, carry_on, is_matte, matte_radiance, patch_point
 from pipeline.transport.rays import intersect, prefetch
 from pipeline.transport.sampling import cosine_direction, mix_bits, uniform
 from pipeline.transport.traceable import Traceable
@@ -24,29 +38,42 @@ _RAY = np.dtype([("direction", "f8", 3), ("u", "f8"), ("v", "f8"), ("face", "i8"
 
 
 @device
-def _through_layers(world: World, sky: Array, radiant: Array, origin: Vec3, direction: Vec3, index: int, u: float, v: float) -> Vec3:
-    """Radiance along a ray whose first hit is known."""
-    radiance, passed = ZERO, ONE
-    for _ in range(MAX_LAYERS):
+def _follow(
+    world: World, sky: Array, radiant: Array, direction: Vec3, index: int, u: float, v: float, ray: int, key: int
+) -> Vec3:
+    """Spread radiance along a ray whose first hit is known, on through glass and off gloss."""
+    radiance, throughput = ZERO, ONE
+    for step in range(MAX_LAYERS):
         if index < 0:
-            return add(radiance, mul(passed, sky_at(sky, direction)))
+            return add(radiance, mul(throughput, sky_at(sky, direction)))
         hit = find_hit(world, index, u, v, direction)
-        radiance = add(radiance, mul(passed, matte_radiance(radiant, index, hit.side, u, v)))
-        passed = mul(passed, transmittance(hit.surface, dot(direction, hit.normal)))
-        if largest(passed) <= 0.0:
+        radiance = add(radiance, mul(throughput, matte_radiance(radiant, index, hit.side, u, v)))
+        _, direction, throughput = carry_on(hit, direction, throughput, ray, 6 + 3 * step, key)
+        if largest(throughput) <= 0.0:
             break
         index, _, u, v = intersect(world.handle, leave(hit, direction), direction, 0.0, np.inf)
     return radiance
 
 
 @kernel
-def _gather(world: World, sky: Array, radiant: Array, patches: Patches, fronts: Array, nodes: Array, counts: Array, seed: int, rays: Array, out: Array) -> None:
+def _gather(
+    world: World,
+    sky: Array,
+    radiant: Array,
+    patches: Patches,
+    fronts: Array,
+    nodes: Array,
+    counts: Array,
+    seed: int,
+    rays: Array,
+    out: Array,
+) -> None:
     for i, node in enumerate(nodes):
         key = mix_bits(seed, node)
         total, squares, nearness, cast = ZERO, 0.0, 0.0, 0
         for group in range(counts[i] // RAYS_PER_ORIGIN):
-            a, b = uniform(group, np.int64(2), key), uniform(group, np.int64(3), key)
-            c, d = uniform(group, np.int64(4), key), uniform(group, np.int64(5), key)
+            a, b = uniform(group, int64(2), key), uniform(group, int64(3), key)
+            c, d = uniform(group, int64(4), key), uniform(group, int64(5), key)
             corner, own, following, last = patch_point(patches, node, a, b, c, d)
             start, k, back = fronts[corner // 3], corner % 3, corner // 3 >= len(world.faces)
             u, v = (following, last) if k == 0 else (own, following) if k == 1 else (last, own)
@@ -58,7 +85,7 @@ def _gather(world: World, sky: Array, radiant: Array, patches: Patches, fronts: 
             # All the group's rays are cast before any is read, which gives the memory time to arrive.
             count = 0
             for number in range(group * RAYS_PER_ORIGIN, (group + 1) * RAYS_PER_ORIGIN):
-                x, y, z = cosine_direction(uniform(number, np.int64(0), key), uniform(number, np.int64(1), key))
+                x, y, z = cosine_direction(uniform(number, int64(0), key), uniform(number, int64(1), key))
                 direction = add_scaled(add_scaled(scale(right, x), up, y), normal, z)
                 if dot(direction, outward) > 0.0:
                     ray = rays[count]
@@ -69,23 +96,44 @@ def _gather(world: World, sky: Array, radiant: Array, patches: Patches, fronts: 
                     count, nearness = count + 1, nearness + 1.0 / (distance + 1e-30)
             for ray in rays[:count]:
                 direction, face = load(ray.direction), world.faces[ray.face]
-                if ray.face < 0 or world.table.materials[face.material].see_through:
-                    radiance = _through_layers(world, sky, radiant, origin, direction, ray.face, ray.u, ray.v)
+                if ray.face < 0 or not is_matte(world, ray.face):
+                    radiance = _follow(world, sky, radiant, direction, ray.face, ray.u, ray.v, cast, key)
                 else:
-                    radiance = matte_radiance(radiant, ray.face, int(dot(direction, load(face.normal)) > 0.0), ray.u, ray.v)
+                    radiance = matte_radiance(
+                        radiant, ray.face, int(dot(direction, load(face.normal)) > 0.0), ray.u, ray.v
+                    )
                 total, squares, cast = add(total, radiance), squares + mean(radiance) ** 2, cast + 1
         store(out[i], scale(total, math.pi / max(cast, 1)))
         out[i, 3], out[i, 4] = squares * math.pi**2 / max(cast, 1), nearness / max(cast, 1)
 
 
-def _gather_chunk(item: tuple[Array, Array], target: Traceable, radiant: Array, patches: Patches, fronts: Array, seed: int) -> Arrays:
+def _gather_chunk(
+    item: tuple[Array, Array], target: Traceable, radiant: Array, patches: Patches, fronts: Array, seed: int
+) -> Arrays:
     out = np.zeros((len(item[0]), 5))
-    _gather(target.world, target.emitters.soft_sky, radiant, patches, fronts, *item, seed, np.zeros(RAYS_PER_ORIGIN, _RAY), out)
+    _gather(
+        target.world,
+        target.emitters.soft_sky,
+        radiant,
+        patches,
+        fronts,
+        *item,
+        seed,
+        np.zeros(RAYS_PER_ORIGIN, _RAY),
+        out,
+    )
     return {"moments": out}
 
 
 def gather_irradiance(
-    label: str, target: Traceable, radiant: Array, patches: Patches, fronts: Array, counts: Array, workers: Workers, seed: int
+    label: str,
+    target: Traceable,
+    radiant: Array,
+    patches: Patches,
+    fronts: Array,
+    counts: Array,
+    workers: Workers,
+    seed: int,
 ) -> Array:
     """(N, 5): each node's RGB irradiance from `counts` rays, one ray's mean square, and their mean inverse length.
 
@@ -95,6 +143,8 @@ def gather_irradiance(
     cuts = np.flatnonzero(np.diff(np.cumsum(counts[nodes]) // _RAYS_PER_CHUNK)) + 1
     items = [(part, counts[part]) for part in np.split(nodes, cuts)]
     moments = np.zeros((len(counts), 5))
-    for (part, _), result in zip(items, workers.map(label, _gather_chunk, items, target, radiant, patches, fronts, seed), strict=True):
+    for (part, _), result in zip(
+        items, workers.map(label, _gather_chunk, items, target, radiant, patches, fronts, seed), strict=True
+    ):
         moments[part] = result["moments"]
     return moments

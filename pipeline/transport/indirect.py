@@ -5,7 +5,7 @@ import numpy as np
 from pipeline._vector import Array
 from pipeline._work import Workers
 from pipeline.mesh.smoothing import hat_areas, hat_averages, roughness_penalty, smooth
-from pipeline.mesh.topology import distinct_rows
+from pipeline.mesh.topology import Mesh, components, distinct_rows, next_corner
 from pipeline.transport.hemisphere import RAYS_PER_ORIGIN, gather_irradiance
 from pipeline.transport.levels import display_slope
 from pipeline.transport.meshing import BakeMesh
@@ -17,7 +17,7 @@ _PILOT_RAYS = 24
 _MEAN_RAYS, _MOST_RAYS = 400, 2048  # for each node, at an effort of 1
 _STRATIFIED = 0.3  # the variance of our stratified rays, over that of independent ones
 _CELLS_ACROSS = 16  # a room
-_NATURAL_LENGTHS = (1 / 120, 1 / 24)  # as shares of the survey's size; see `roughness_penalty`
+_NATURAL_LENGTHS = (1 / 120, 1 / 24)  # as shares of the survey's local size; see `roughness_penalty`
 _NATURAL_PER_DISTANCE = 0.25
 
 
@@ -35,6 +35,11 @@ class Regions:
         top, bottom = np.bincount(self._region, top), np.bincount(self._region, bottom)
         return np.divide(top, bottom, out=np.full(len(top), otherwise), where=bottom > 0)[self._region]
 
+    def sum_within(self, groups: Array, values: Array) -> Array:
+        """For each node, the sum over those in both its region and its group."""
+        both = distinct_rows(np.column_stack([groups, self._region]))[1]
+        return np.bincount(both, values)[both]
+
 
 def tamed(flux: Array, area: Array, regions: Regions) -> Array:
     """Irradiance for rays to read. One photon on a tiny face would be a firefly, so outliers are capped."""
@@ -44,11 +49,26 @@ def tamed(flux: Array, area: Array, regions: Regions) -> Array:
     return flux[:, :3] * (np.minimum(1, cap / (power + 1e-300)) / area)[:, None]
 
 
-def _photon_size(flux: Array, regions: Regions) -> Array:
-    """A node's variance over its flux: about half a photon's power."""
+def _photon_size(flux: Array, regions: Regions, otherwise: float = 1.0) -> Array:
+    """A node's variance over its flux: about half a photon's power. Where none landed, `otherwise` times the usual."""
     power = flux[:, :3].mean(axis=1)
-    overall = flux[:, 3].sum() / (power.sum() + 1e-300)
-    return np.maximum(regions.ratio(flux[:, 3], power, np.inf), 0.5 * overall)
+    overall = flux[:, 3].sum() / (power.sum() + 1e-300) + 1e-60
+    return np.maximum(regions.ratio(flux[:, 3], power, otherwise * overall), 0.5 * overall)
+
+
+def _caustics(sides: Mesh, flux: Array, area: Array, other_light: Array, regions: Regions) -> tuple[Array, Array]:
+    """Each node's estimate and its standard error. Only photons carry caustics, so a sliver of surface
+    that is too small to catch many takes its region's proportion of the `other_light` instead.
+    """
+    size = _photon_size(flux, regions)
+    proportion = np.column_stack([regions.ratio(flux[:, c], other_light[:, c] * area) for c in range(3)])
+    expected = regions.ratio(flux[:, :3].mean(axis=1), area)
+    charts = components(len(area), sides.faces.ravel(), next_corner(sides.faces).ravel())
+    caught = expected * regions.sum_within(charts, area) / size
+    trust = np.where(proportion.any(axis=1), caught / (caught + 8), 1)
+    estimate = trust[:, None] * flux[:, :3] / area[:, None] + (1 - trust[:, None]) * proportion * other_light
+    # That no photon landed is no proof of darkness: one might have.
+    return estimate, np.sqrt((expected + size / regions.sum_within(0 * charts, area)) * size / area)
 
 
 def estimate_indirect(
@@ -87,7 +107,7 @@ def estimate_indirect(
     direct = averages @ tamed(deposits[:, DIRECT], area, regions).mean(axis=1)
     slope = gain * display_slope(gain * (level + direct))
 
-    size = _photon_size(spread, regions)
+    size = _photon_size(spread, regions, np.inf)
     photon_variance, ray_variance = level * size / area, _STRATIFIED * contrast * level**2
     target_noise = np.where(seen, 0.4, 2.0) * tolerance
     wanted = ray_variance * np.maximum((slope / target_noise) ** 2 - 1 / photon_variance, 0)
@@ -100,20 +120,14 @@ def estimate_indirect(
     share = (counts / ray_variance / precision)[:, None]
     estimate, variance = share * by_rays + (1 - share) * by_photons, 1 / precision
 
-    if caustic.any():
-        # Only photons carry caustics. A face too small to catch many takes its region's proportion instead.
-        power = caustic[:, :3].mean(axis=1)
-        size = np.minimum(_photon_size(caustic, regions), 1e30)
-        total = estimate.mean(axis=1) + 1e-30
-        proportion = np.column_stack([regions.ratio(caustic[:, c], estimate[:, c] * area) for c in range(3)])
-        expected = np.maximum(proportion.mean(axis=1) * total, regions.ratio(power, area)) + 1e-30
-        trust = np.where(proportion.any(axis=1), expected * area / (expected * area + 12 * size), 1)[:, None]
-        estimate += trust * caustic[:, :3] / area[:, None] + (1 - trust) * proportion * estimate
-        variance += trust[:, 0] * np.where(regions.ratio(power, area) > 0, expected * size / area, 0)
-
-    noise = np.clip(slope * np.sqrt(variance), 0.05, 30)
     # Bounced light changes over about the distance to the surfaces that it comes from.
     outside = np.linalg.norm(sides.node_positions - mesh.survey.center, axis=1) - mesh.survey.radius
-    shortest, longest = np.array(_NATURAL_LENGTHS) * mesh.survey.size
-    natural = np.clip(_NATURAL_PER_DISTANCE / (averages @ pilot[:, 4] + 1e-300), shortest, longest + 0.25 * outside.clip(0))
-    return smooth(averages, roughness_penalty(sides, normals, natural), estimate, noise, slope)
+    shortest, longest = np.outer(_NATURAL_LENGTHS, mesh.survey.local_size(sides.node_positions))
+    natural = np.clip(
+        _NATURAL_PER_DISTANCE / (averages @ pilot[:, 4] + 1e-300), shortest, longest + 0.25 * outside.clip(0)
+    )
+    penalty = roughness_penalty(sides, normals, natural)
+    result = smooth(averages, penalty, estimate, np.sqrt(variance), slope)
+    if caustic.any():
+        result += smooth(averages, penalty, *_caustics(sides, caustic, area, result + direct[:, None], regions), slope)
+    return result

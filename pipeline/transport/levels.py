@@ -42,5 +42,7 @@ def auto_exposure(scene: Scene, target: Traceable, nodes: Array, irradiance: Arr
 
     if typical(reflected) > 0:
         return float(np.sqrt(_WHITE_KEY / typical(lit) * _GREY_KEY / typical(reflected)))
-    fallback = typical(glowing) or typical([irradiance.mean(axis=1) / np.pi]) or (0 if scene.sky is None else scene.sky.mean())
+    fallback = (
+        typical(glowing) or typical([irradiance.mean(axis=1) / np.pi]) or (0 if scene.sky is None else scene.sky.mean())
+    )
     return float(_WHITE_KEY / fallback) if fallback else 0.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline._jit import kernel
+from pipeline._jit import int64, kernel
 from pipeline._vector import Array, add_scaled, load, scale, to_world, unit_rows
 from pipeline.mesh.charts import find_facets, separate_sides
 from pipeline.mesh.contacts import Tolerances
@@ -18,7 +18,7 @@ from pipeline.transport.quality import PRESETS
 from pipeline.transport.rays import intersect
 from pipeline.transport.sampling import cosine_direction, uniform
 from pipeline.transport.survey import Survey, survey_scene
-from pipeline.transport.traceable import Traceable, interpolate_attributes, triangle_materials, corner_attributes
+from pipeline.transport.traceable import Traceable, corner_attributes, interpolate_attributes, triangle_materials
 from pipeline.transport.world import World
 
 # Lengths, as shares of `Survey.size`.
@@ -59,17 +59,17 @@ class BakeMesh:
 
 
 @kernel
-def _nearness(world: World, points: Array, sides: Array, least: Array, out: Array) -> None:
-    """The mean inverse distance to the surroundings, each taken as at least its triangle's `least`."""
+def _nearness(world: World, points: Array, sides: Array, least: Array, zoom: Array, out: Array) -> None:
+    """The mean inverse distance to the surroundings, each taken as at least its triangle's `least` times `zoom`."""
     for i in range(len(points)):
         face = world.faces[sides[i] >> 1]
         normal = scale(load(face.normal), 1.0 - 2.0 * (sides[i] & 1))
         origin = add_scaled(load(points[i]), normal, face.offset)
         for ray in range(_PROBE_RAYS):
-            direction = to_world(cosine_direction((ray + 0.5) / _PROBE_RAYS, uniform(ray, 0, np.int64(0))), normal)
+            direction = to_world(cosine_direction((ray + 0.5) / _PROBE_RAYS, uniform(ray, 0, int64(0))), normal)
             index, distance, _, _ = intersect(world.handle, origin, direction, 0.0, np.inf)
             if index >= 0:
-                out[i] += 1.0 / (_PROBE_RAYS * max(distance, least[index]))
+                out[i] += 1.0 / (_PROBE_RAYS * max(distance, least[index] * zoom[i]))
 
 
 class _Sizing:
@@ -88,23 +88,28 @@ class _Sizing:
         owner, centers = scene.geometry.triangle_object, scene.geometry.positions[scene.geometry.triangles]
         starts = np.flatnonzero(np.diff(owner, prepend=-1))
         extent = np.maximum.reduceat(centers.max(axis=1), starts) - np.minimum.reduceat(centers.min(axis=1), starts)
-        shortest = np.clip(np.linalg.norm(extent, axis=1) / 16, _SHORTEST_EDGE * survey.size, _CORNER_EDGE * survey.size)
+        shortest = np.clip(
+            np.linalg.norm(extent, axis=1) / 16, _SHORTEST_EDGE * survey.size, _CORNER_EDGE * survey.size
+        )
         self._least = np.repeat(shortest, np.diff(starts, append=len(owner))) / _EDGE_PER_DISTANCE
         border = (edge_lengths(mesh.corners) * (inner_twins(mesh) < 0).reshape(-1, 3)).sum(axis=1)
-        self._width = 2 * np.bincount(mesh.facet, areas(mesh.corners), len(owner))
-        self._width /= np.bincount(mesh.facet, border, len(owner)) + 1e-300
+        area, outline = (np.bincount(mesh.facet, values, len(owner)) for values in (areas(mesh.corners), border))
+        self._width = 2 * area / (outline + 1e-300)
 
     def excess(self, corners: Array, facet: Array) -> Array:
         """Each face's longest edge over the length allowed."""
         survey, center, lengths = self._survey, corners.mean(axis=1), edge_lengths(corners)
         longest, seen = lengths.max(axis=1), survey.seen[facet]
         outside = np.maximum(np.linalg.norm(center - survey.center, axis=1) - survey.radius - longest / 2, 0)
-        allowed = np.minimum(_LONGEST_EDGE, 0.14 * self._alpha[facet]) * self._unit + 0.25 * outside
+        zoom = survey.local_size(center, longest / 2) / survey.size
+        allowed = np.minimum(_LONGEST_EDGE * zoom, 0.14 * self._alpha[facet]) * self._unit + 0.25 * outside
         # Light seldom changes along a moulding as fast as across it.
         stretch = np.sqrt(np.clip(_CORNER_EDGE * self._unit / (self._width[facet] + 1e-300), 1, 9))
-        rows, side = np.nonzero(seen & ((longest < allowed * stretch) & (longest > _SHORTEST_EDGE * self._unit))[:, None])
+        rows, side = np.nonzero(
+            seen & ((longest < allowed * stretch) & (longest > _SHORTEST_EDGE * self._unit * zoom))[:, None]
+        )
         nearness = np.zeros(len(rows))
-        _nearness(self._source.world, center[rows], 2 * facet[rows] + side, self._least, nearness)
+        _nearness(self._source.world, center[rows], 2 * facet[rows] + side, self._least, zoom[rows], nearness)
         np.minimum.at(allowed, rows, _EDGE_PER_DISTANCE / self._detail / (nearness + 1e-300))
 
         geometry = self._source.scene.geometry
@@ -157,7 +162,9 @@ def _two_sided(scene: Scene, mesh: Mesh) -> Array:
 
 
 def _sides(scene: Scene, mesh: Mesh) -> Mesh:
-    return separate_sides(mesh, interpolate_attributes(scene, mesh.corners, mesh.facet)[..., :3], _two_sided(scene, mesh))
+    return separate_sides(
+        mesh, interpolate_attributes(scene, mesh.corners, mesh.facet)[..., :3], _two_sided(scene, mesh)
+    )
 
 
 def side_normals(scene: Scene, sides: Mesh) -> Array:
@@ -168,7 +175,9 @@ def side_normals(scene: Scene, sides: Mesh) -> Array:
     return unit_rows(normals * (1 - 2 * (facet % 2))[:, None])
 
 
-def build_mesh(scene: Scene, *, quality: str = "normal", max_vertices: int | None = None, detail: float = 1.0) -> BakeMesh:
+def build_mesh(
+    scene: Scene, *, quality: str = "normal", max_vertices: int | None = None, detail: float = 1.0
+) -> BakeMesh:
     preset = PRESETS[quality]
     detail *= preset.detail
     source = Traceable(scene)

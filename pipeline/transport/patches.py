@@ -5,13 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import inline, kernel
-from pipeline._vector import ZERO, Array, Vec3, add_scaled, blend, load, mul, scale, store
+from pipeline._jit import device, inline, int64, kernel
+from pipeline._vector import (
+    ZERO,
+    Array,
+    Vec3,
+    add_scaled,
+    blend,
+    dot,
+    largest,
+    load,
+    mul,
+    normalize,
+    scale,
+    store,
+    to_world,
+)
 from pipeline.mesh.topology import Mesh, areas
+from pipeline.shading.models import schlick
 from pipeline.shading.surface import Surface
-from pipeline.transport.brdf import diffuse_color, diffuse_share
+from pipeline.transport.brdf import diffuse_color, diffuse_share, gloss_color, sample_gloss, transmittance
 from pipeline.transport.sampling import pick, triangle_point, uniform
-from pipeline.transport.world import World, find_hit
+from pipeline.transport.world import Hit, World, find_hit, view_of
 
 MEAN_DIFFUSE_FRESNEL = 0.008  # `lobe_fresnel`, averaged over two cosine-distributed directions
 
@@ -48,7 +63,7 @@ def _reflect_corners(world: World, nodes: Array, irradiance: Array, out: Array) 
         face, color = world.faces[index], ZERO
         count = 1 if face.plain else 4
         for k in range(count):
-            u, v = triangle_point(uniform(k, np.int64(0), index), uniform(k, np.int64(1), index))
+            u, v = triangle_point(uniform(k, int64(0), index), uniform(k, int64(1), index))
             surface = find_hit(world, index, u, v, scale(load(face.normal), -1.0)).surface
             color = add_scaled(color, diffuse_color(surface, MEAN_DIFFUSE_FRESNEL), surface.opacity / (count * math.pi))
         for side in range(2 if nodes[index, 1, 0] >= 0 else 1):
@@ -70,6 +85,44 @@ def corner_radiance(world: World, nodes: Array, irradiance: Array) -> Array:
 def matte_radiance(radiant: Array, index: int, side: int, u: float, v: float) -> Vec3:
     """From `corner_radiance`."""
     return blend(load(radiant[index, side, 0]), load(radiant[index, side, 1]), load(radiant[index, side, 2]), u, v)
+
+
+@inline
+def is_matte(world: World, index: int) -> bool:
+    """A ray that lands here goes no further."""
+    material = world.table.materials[world.faces[index].material]
+    return material.f90 + material.metallic == 0.0 and not material.see_through
+
+
+@inline
+def above(direction: Vec3, outward: Vec3) -> Vec3:
+    """A bent normal sees a little under the true surface; such a ray skims it instead."""
+    height = dot(direction, outward)
+    return direction if height > 0.005 else normalize(add_scaled(direction, outward, 0.005 - height))
+
+
+@device
+def carry_on(
+    hit: Hit, direction: Vec3, throughput: Vec3, ray: int, dimension: int, key: int
+) -> tuple[float, Vec3, Vec3]:
+    """Along the glossy lobe or straight through, at random, with three dimensions of the ray's numbers.
+
+    Gives 1 / the chance if it took the lobe and else 0, the direction, and the throughput, which is 0 at an end.
+    """
+    surface, chance = hit.surface, 0.0
+    passing = transmittance(surface, dot(direction, hit.normal))
+    if hit.active and surface.f90 > 0.0:
+        reflected = largest(mul(throughput, gloss_color(surface, schlick(abs(dot(direction, hit.normal))))))
+        chance = min(3.0 * reflected * surface.opacity, 1.0 - 0.7 * largest(passing))
+    if uniform(ray, dimension, key) >= chance:
+        return 0.0, direction, scale(mul(throughput, passing), 1.0 / (1.0 - chance))
+    u, v = uniform(ray, dimension + 1, key), uniform(ray, dimension + 2, key)
+    light, color = sample_gloss(surface, view_of(hit, direction), u, v)
+    return (
+        1.0 / chance,
+        above(to_world(light, hit.normal), hit.outward),
+        scale(mul(throughput, color), surface.opacity / chance),
+    )
 
 
 @kernel

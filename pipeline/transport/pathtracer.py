@@ -49,14 +49,18 @@ def _direct_light(world: World, emitters: Emitters, hit: Hit, view: Vec3, u: flo
 
 
 @device
-def _radiance(world: World, emitters: Emitters, solid: Array, origin: Vec3, direction: Vec3, path: int, seed: int) -> Vec3:
+def _radiance(
+    world: World, emitters: Emitters, solid: Array, origin: Vec3, direction: Vec3, path: int, seed: int
+) -> Vec3:
     total, throughput = ZERO, ONE
     last_point, last_normal, density = origin, direction, np.inf  # of the last reflection
     for step in range(_MAX_STEPS):
         index, _, u, v = intersect(world.handle, origin, direction, 0.0, np.inf)
         if index < 0:
             weight = mis_weight(density, sky_pdf(emitters.bright_sky, direction))
-            sky = add_scaled(sky_at(emitters.soft_sky, direction), sky_at(emitters.bright_sky.radiance, direction), weight)
+            sky = add_scaled(
+                sky_at(emitters.soft_sky, direction), sky_at(emitters.bright_sky.radiance, direction), weight
+            )
             return add(total, mul(throughput, sky))
         hit = find_hit(world, index, u, v, direction)
         if not hit.active:
@@ -93,7 +97,15 @@ def _radiance(world: World, emitters: Emitters, solid: Array, origin: Vec3, dire
 
 @kernel
 def _trace_pixels(
-    world: World, emitters: Emitters, solid: Array, frame: Array, width: int, first: int, samples: int, seed: int, out: Array
+    world: World,
+    emitters: Emitters,
+    solid: Array,
+    frame: Array,
+    width: int,
+    first: int,
+    samples: int,
+    seed: int,
+    out: Array,
 ) -> None:
     for i in range(len(out)):
         row, column = divmod(first + i, width)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline._jit import inline, kernel
+from pipeline._jit import inline, int64, kernel
 from pipeline._vector import Array, accumulate, dot, largest, load, mean, mul, scale, store, to_world
 from pipeline._work import Arrays, Workers, spans
 from pipeline.transport.brdf import DIFFUSE, PASSED, sample, transmittance
@@ -14,7 +14,8 @@ from pipeline.transport.sampling import pick, uniform
 from pipeline.transport.traceable import Traceable
 from pipeline.transport.world import World, hit_at, leave, view_of
 
-# Where a photon last was: at an emitter that shadow rays can sample; at a diffuse bounce or the soft sky; at gloss.
+# A photon is direct from an emitter that shadow rays can sample, and a caustic if it has met only gloss since.
+# It is spread once it has bounced diffusely, or if it is from the soft sky.
 DIRECT, SPREAD, CAUSTIC = range(3)
 _MAX_STEPS = 200
 
@@ -31,17 +32,19 @@ _FLIGHT = np.dtype(
 
 
 @inline
-def _launch(world: World, emitters: Emitters, sources: Sources, number: int, count: int, seed: int, flight: np.void) -> None:
+def _launch(
+    world: World, emitters: Emitters, sources: Sources, number: int, count: int, seed: int, flight: np.void
+) -> None:
     cell, _ = pick(sources.cumulative, (number + 0.5) / count)
-    a, b = uniform(number, np.int64(0), seed), uniform(number, np.int64(1), seed)
-    c, d = uniform(number, np.int64(2), seed), uniform(number, np.int64(3), seed)
+    a, b = uniform(number, int64(0), seed), uniform(number, int64(1), seed)
+    c, d = uniform(number, int64(2), seed), uniform(number, int64(3), seed)
     origin, direction, power = emit(world, emitters, sources, cell, (a, b, c, d))
     power = scale(power, 1.0 / (count * (sources.cumulative[cell + 1] - sources.cumulative[cell])))
     store(flight["origin"], origin)
     store(flight["direction"], direction)
     store(flight["power"], power)
     # Russian roulette keeps the power at `full`. One number decides the whole life, which stratifies it.
-    flight["full"], flight["life"] = largest(power), uniform(number, np.int64(4), seed)
+    flight["full"], flight["life"] = largest(power), uniform(number, int64(4), seed)
     flight["number"], flight["step"] = number, 0
     flight["history"] = SPREAD if sources.cells[cell].kind == SOFT_SKY else DIRECT
 
@@ -63,7 +66,8 @@ def _land(world: World, nodes: Array, seed: int, flight: np.void, deposits: Arra
         u, v = uniform(flight["number"], dimension, seed), uniform(flight["number"], dimension + 1, seed)
         lobe, light, color = sample(hit.surface, view_of(hit, direction), u, v)
         if lobe != PASSED:
-            direction, flight["history"] = to_world(light, hit.normal), SPREAD if lobe == DIFFUSE else CAUSTIC
+            direction = to_world(light, hit.normal)
+            flight["history"] = SPREAD if lobe == DIFFUSE or history == SPREAD else CAUSTIC
             # The matching factor for the way out (Veach 1997, section 5.3).
             color = scale(color, bent * min(max(dot(direction, hit.outward), 0.0) / (light[2] + 1e-30), 4.0))
     else:
@@ -82,7 +86,16 @@ def _land(world: World, nodes: Array, seed: int, flight: np.void, deposits: Arra
 
 @kernel
 def _trace(
-    world: World, emitters: Emitters, sources: Sources, nodes: Array, first: int, last: int, count: int, seed: int, flights: Array, deposits: Array
+    world: World,
+    emitters: Emitters,
+    sources: Sources,
+    nodes: Array,
+    first: int,
+    last: int,
+    count: int,
+    seed: int,
+    flights: Array,
+    deposits: Array,
 ) -> int:
     rays, number, traced = 0, first, True
     while traced:
@@ -103,13 +116,15 @@ def _trace(
             if earlier.face >= 0:
                 face = world.faces[earlier.face]
                 for node in nodes[earlier.face, int(dot(load(earlier.direction), load(face.normal)) > 0.0)]:
-                    prefetch(deposits, np.int64(node))
+                    prefetch(deposits, int64(node))
                 if not face.plain:
                     prefetch(world.corners, earlier.face)
     return rays
 
 
-def trace_chunk(span: tuple[int, int], target: Traceable, sources: Sources, nodes: Array, count: int, seed: int) -> Arrays:
+def trace_chunk(
+    span: tuple[int, int], target: Traceable, sources: Sources, nodes: Array, count: int, seed: int
+) -> Arrays:
     deposits, flights = np.zeros((nodes.max() + 1, 3, 4), np.float32), np.zeros(_LANES, _FLIGHT)
     rays = _trace(target.world, target.emitters, sources, nodes, *span, count, seed, flights, deposits)
     return {"deposits": deposits, "rays": np.array([rays])}

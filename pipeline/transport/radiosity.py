@@ -19,7 +19,7 @@ from pipeline.transport.meshing import BakeMesh, side_normals
 from pipeline.transport.patches import corner_radiance
 from pipeline.transport.photons import DIRECT, trace_photons
 from pipeline.transport.quality import PRESETS
-from pipeline.transport.shadows import SHADOW_WIDTH, ShadowMesh
+from pipeline.transport.shadows import ShadowMesh
 from pipeline.transport.traceable import Traceable, triangle_materials
 
 _PHOTONS_PER_NODE, _FEWEST_PHOTONS, _MOST_PHOTONS = 50, 1_000_000, 30_000_000  # at an effort of 1
@@ -60,7 +60,9 @@ def _shown_faces(scene: Scene, mesh: BakeMesh, exposed: Array) -> Array:
     """Leaves out one side of a two-sided face where it is dark and out of sight, like the inside of a closed box."""
     sides, count = mesh.sides, len(mesh.back)
     glows = np.array([any(m.emission) or m.unlit for m in scene.materials])[triangle_materials(scene)]
-    hidden = ~mesh.survey.seen.ravel()[sides.facet] & ~glows[sides.facet // 2] & (exposed[sides.faces].max(axis=1) < 0.004)
+    hidden = (
+        ~mesh.survey.seen.ravel()[sides.facet] & ~glows[sides.facet // 2] & (exposed[sides.faces].max(axis=1) < 0.004)
+    )
     hidden[:count] &= (mesh.back >= 0) & ~hidden[mesh.back]
     return ~hidden
 
@@ -71,7 +73,7 @@ def _nodes_of(mesh: Mesh, faces: Array) -> Array:
     return marked
 
 
-def _simplify(scene: Scene, mesh: BakeMesh, lit: ShadowMesh, unit: float) -> tuple[Mesh, Array]:
+def _simplify(scene: Scene, mesh: BakeMesh, lit: ShadowMesh) -> tuple[Mesh, Array]:
     """The decimated mesh, and which of `lit`'s nodes it has. Glossy faces keep the vertices that their lobes need."""
     glossy = np.array([m.glossy for m in scene.materials])[triangle_materials(scene)]
     sides = mesh.sides
@@ -79,7 +81,7 @@ def _simplify(scene: Scene, mesh: BakeMesh, lit: ShadowMesh, unit: float) -> tup
     irradiance = lit.irradiance
     allowed = 0.5 * lit.allowed_error(irradiance, slice(None))
     for _ in range(4):
-        result = decimate(lit.mesh, irradiance, allowed, locked, SHADOW_WIDTH * unit / 2)
+        result = decimate(lit.mesh, irradiance, allowed, locked, lit.shadow_width / 2)
         kept, faces = compact(result.faces, len(irradiance))
         if len(kept) <= mesh.vertex_budget:
             break
@@ -100,13 +102,22 @@ def solve_radiosity(
 ) -> Radiosity:
     preset, sides = PRESETS[quality], mesh.sides
     tolerance = tolerance or preset.tolerance
-    photons = photons or int(preset.effort * np.clip(_PHOTONS_PER_NODE * mesh.vertex_count, _FEWEST_PHOTONS, _MOST_PHOTONS))
-    target, nodes, normals, area = mesh.traceable(scene), mesh.corner_nodes, side_normals(scene, sides), hat_areas(sides)
+    photons = photons or int(
+        preset.effort * np.clip(_PHOTONS_PER_NODE * mesh.vertex_count, _FEWEST_PHOTONS, _MOST_PHOTONS)
+    )
+    target, nodes, normals, area = (
+        mesh.traceable(scene),
+        mesh.corner_nodes,
+        side_normals(scene, sides),
+        hat_areas(sides),
+    )
     deposits = trace_photons(target, mesh, nodes, workers, photons, seed)["deposits"]
     regions = Regions(mesh, normals)
     rough = tamed(deposits.sum(axis=1), area, regions)
     exposure = auto_exposure(scene, target, nodes, rough)
-    if not rough[_nodes_of(sides, mesh.survey.seen.ravel()[sides.facet])].any() and not all(m.unlit for m in scene.materials):
+    if not rough[_nodes_of(sides, mesh.survey.seen.ravel()[sides.facet])].any() and not all(
+        m.unlit for m in scene.materials
+    ):
         logging.getLogger("pipeline").warning(
             f"{scene.name}: no light reaches what the cameras see, so the bake is black; add scene.lights or scene.sky"
         )
@@ -114,10 +125,12 @@ def solve_radiosity(
 
     gain = _node_albedo(scene, sides) * exposure / np.pi
     radiant = corner_radiance(target.world, nodes, rough)
-    indirect = estimate_indirect(target, mesh, normals, radiant, deposits, regions, gain.max(axis=1), workers, preset.effort, tolerance, seed)
+    indirect = estimate_indirect(
+        target, mesh, normals, radiant, deposits, regions, gain.max(axis=1), workers, preset.effort, tolerance, seed
+    )
     coarse = indirect + tamed(deposits[:, DIRECT], area, regions)
 
-    unit = mesh.survey.size / mesh.detail
+    unit = mesh.survey.local_size(sides.node_positions) / mesh.detail
     shown = sides.select(_shown_faces(scene, mesh, np.maximum(coarse, rough).max(axis=1) * exposure))
     gain[~_nodes_of(shown, np.arange(len(shown.faces)))] = 0
     seen = _nodes_of(sides, mesh.survey.seen.ravel()[sides.facet])
@@ -126,7 +139,7 @@ def solve_radiosity(
     lit.refine(mesh.vertex_budget)
     if mesh.vertex_count < mesh.vertex_budget:
         lit.follow_shadows()
-    final, kept = _simplify(scene, mesh, lit, unit)
+    final, kept = _simplify(scene, mesh, lit)
     return Radiosity(
         final,
         side_normals(scene, final).astype(np.float32),

@@ -79,7 +79,7 @@ class Tracer:
             _call("rtcCommitGeometry", geometry)
             _call("rtcAttachGeometry", scene, geometry)
             _call("rtcReleaseGeometry", geometry)
-        _call("rtcCommitScene", scene)
+        _call("rtcJoinCommitScene", scene)
         self.handle = int(scene.value or 0)
 
     def cast(self, origins: Array, directions: Array) -> tuple[Array, Array, Array]:

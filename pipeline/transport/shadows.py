@@ -11,17 +11,21 @@ from pipeline.transport.levels import display_slope
 # As shares of the bake's unit of length.
 _SHORTEST_EDGE = 1 / 450
 _SCAN_STEP = 1 / 700
-SHADOW_WIDTH = 1 / 3500  # of the strip of triangles that carries a sharp shadow's edge
+_SHADOW_WIDTH = 1 / 3500  # of the strip of triangles that carries a sharp shadow's edge
 _MAX_ROUNDS = 24
 
 
 class ShadowMesh:
     """A mesh with light at its nodes, which grows as it is refined."""
 
-    def __init__(self, mesh: Mesh, indirect: Array, gain: Array, tolerance: Array, light: DirectLight, unit: float) -> None:
-        """`gain` is (N, 3), from irradiance to exposed radiance; `tolerance` is (N,), in 8-bit levels."""
+    def __init__(
+        self, mesh: Mesh, indirect: Array, gain: Array, tolerance: Array, light: DirectLight, unit: Array
+    ) -> None:
+        """`gain` is (N, 3), from irradiance to exposed radiance; `tolerance` is (N,), in 8-bit levels;
+        `unit` is (N,), the length that edges are measured against.
+        """
         self.mesh, self.indirect, self.gain, self.tolerance = mesh, indirect, gain, tolerance
-        self._light, self._unit = light, unit
+        self._light, self._unit, self.shadow_width = light, unit, _SHADOW_WIDTH * float(unit.max())
         self._labels = np.zeros(len(indirect), np.int64)
         self._labels[mesh.faces] = mesh.facet[:, None]
         self._probes = mesh.node_positions + self._inward()
@@ -42,9 +46,9 @@ class ShadowMesh:
         names = edge_names(mesh.faces)
         border = np.flatnonzero(np.bincount(names)[names] == 1)
         normals, edges = area_normals(corners)[border // 3], (next_corner(corners) - corners).reshape(-1, 3)[border]
-        heights = 2 * np.linalg.norm(normals, axis=1) / np.linalg.norm(edges, axis=1)
+        heights = 2 * np.linalg.norm(normals, axis=1) / (np.linalg.norm(edges, axis=1) + 1e-300)
         ends = np.concatenate([mesh.faces.ravel()[border], next_corner(mesh.faces).ravel()[border]])
-        steps = np.full(len(mesh.node_point), SHADOW_WIDTH * self._unit / 2)
+        steps = np.full(len(mesh.node_point), self.shadow_width / 2)
         np.minimum.at(steps, ends, np.tile(np.maximum(0.3 * heights, steps[0] / 20), 2))
         inward = np.tile(unit_rows(np.cross(normals, edges)), (2, 1))
         return unit_rows(add_at(ends, inward, len(steps))) * steps[:, None]
@@ -66,8 +70,9 @@ class ShadowMesh:
         count = len(self.indirect)
         starts, ends = self.mesh.faces.ravel()[half_edges], next_corner(self.mesh.faces).ravel()[half_edges]
         self.mesh, births = split_edges(self.mesh, half_edges, along)
-        self.indirect, self.gain, self.tolerance, self._probes, self._soft = (
-            births.extend(values) for values in (self.indirect, self.gain, self.tolerance, self._probes, self._soft)
+        self.indirect, self.gain, self.tolerance, self._unit, self._probes, self._soft = (
+            births.extend(values)
+            for values in (self.indirect, self.gain, self.tolerance, self._unit, self._probes, self._soft)
         )
         self._labels = np.concatenate([self._labels, births.facet])
         self._sharp = np.concatenate([self._sharp, self._light.sharp(self._probes[count:], births.facet)])
@@ -97,7 +102,7 @@ class ShadowMesh:
         errors = (np.abs(soft - (self._soft[a] + self._soft[b]) / 2) / allowed).max(axis=1)
         if self._light.sharp_count:
             # A table leg's shadow can pass between an edge's ends and its middle, so the edge is scanned.
-            steps = np.clip(lengths / (_SCAN_STEP * self._unit), 1, 31).astype(int) | 1
+            steps = np.clip(lengths / (_SCAN_STEP * self._unit[a]), 1, 31).astype(int) | 1
             edge, step = runs(steps)
             along = ((step + 1) / (steps[edge] + 1))[:, None]
             found = self._light.sharp(self._probes[a[edge]] * (1 - along) + self._probes[b[edge]] * along, labels[edge])
@@ -111,7 +116,7 @@ class ShadowMesh:
             return
         for _ in range(_MAX_ROUNDS):
             room = budget - len(self.indirect)
-            long = edge_lengths(self.mesh.corners) > _SHORTEST_EDGE * self._unit
+            long = edge_lengths(self.mesh.corners) > _SHORTEST_EDGE * self._unit[self.mesh.faces]
             edges, a, b, lengths = self._edges(long & (self.mesh.flags & SETTLED == 0))
             if room <= 0 or not len(edges):
                 break
@@ -128,7 +133,7 @@ class ShadowMesh:
 
     def follow_shadows(self) -> None:
         """Splits each edge that crosses a sharp shadow's border just before it, and then just after it."""
-        width = SHADOW_WIDTH * self._unit
+        width = self.shadow_width
         for lamp in range(self._light.sharp_count):
             for side in (-0.5, 0.5):
                 light = self._light.sharp(self._probes, self._labels, lamp)

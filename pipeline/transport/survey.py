@@ -10,6 +10,7 @@ from pipeline.transport.world import face_areas
 
 _WALKS = 30_000
 _WALK_STEPS = 5
+_MOST_CAMERAS = 16
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,17 @@ class Survey:
     seen: Array  # (T, 2) bool, for the front and the back of each source triangle
     solid: Array  # (objects,) bool: see `Part.solid`
     lifted: Array  # (T,) bool: see `find_lifted`
+    cameras: Array  # (C, 7): the eye, the unit view direction, and the tangent of half the field of view
+
+    def local_size(self, points: Array, margin: Array | float = 0.0) -> Array:
+        """`size`, or less within `margin` of where a camera takes a close-up."""
+        result = np.full(len(points), self.size)
+        for *eye, x, y, z, tangent in self.cameras[:_MOST_CAMERAS]:
+            offset = points - eye
+            depth, distance = offset @ (x, y, z), np.sqrt(np.einsum("ni,ni->n", offset, offset))
+            astray = np.maximum(np.sqrt(np.maximum(distance**2 - depth**2, 0)) - 1.7 * tangent * depth - margin, 0)
+            result = np.minimum(result, 4 * tangent * np.maximum(distance - margin, 0) + 6 * astray)
+        return np.maximum(result, self.size / 4)
 
 
 def _scatter(rng: np.random.Generator, normals: Array) -> Array:
@@ -46,7 +58,9 @@ def solid_objects(source: Traceable) -> Array:
     ends = np.cumsum(face_areas(faces))
     totals = np.bincount(owner, face_areas(faces), len(scene.objects))
     starts = np.cumsum(totals) - totals
-    triangles = np.searchsorted(ends, starts[:, None] + totals[:, None] * (np.arange(32) + 0.5) / 32).clip(0, len(faces) - 1)
+    triangles = np.searchsorted(ends, starts[:, None] + totals[:, None] * (np.arange(32) + 0.5) / 32).clip(
+        0, len(faces) - 1
+    )
     hit, side = _cast_from(source, rng, triangles.ravel(), np.ones(triangles.size, int))
     inside = ((hit >= 0) & (side == 1) & (owner[hit] == owner[triangles.ravel()])).reshape(-1, 32).mean(axis=1) > 0.5
     materials = source.world.table.materials[[item.material for item in scene.objects]]
@@ -113,4 +127,8 @@ def survey_scene(source: Traceable) -> Survey:
     low, high = np.quantile(points, [0.02, 0.98], axis=0)
     x, y, z = ((low + high) / 2).tolist()
     radius = max(0.6 * float(np.linalg.norm(high - low)), 0.1 * size)
-    return Survey(size, (x, y, z), radius, seen.reshape(-1, 2), solid_objects(source), source.lifted)
+    cameras = [
+        (*c.position, *unit_rows(np.subtract(c.target, c.position)), np.tan(np.radians(c.fov) / 2))
+        for c in source.scene.cameras
+    ]
+    return Survey(size, (x, y, z), radius, seen.reshape(-1, 2), solid_objects(source), source.lifted, np.array(cameras))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, inline
+from pipeline._jit import device, float64, inline
 from pipeline._vector import (
     ONE,
     ZERO,
@@ -101,7 +101,11 @@ def find_lifted(positions: Array, faces: Array, table: MaterialTable) -> tuple[A
     for weights, sign in (((0.5, 0.3, 0.2), 1), ((0.2, 0.5, 0.3), -1), ((0.3, 0.2, 0.5), 1), ((0.5, 0.3, 0.2), -1)):
         away = sign * normal[single]
         other, distance, _ = tracer.cast(np.array(weights) @ positions[single] + away * offset[single, None], -away)
-        twin = (other >= 0) & (distance < 2 * offset[single]) & (np.einsum("fi,fi->f", normal[other], normal[single]) < -0.999)
+        twin = (
+            (other >= 0)
+            & (distance < 2 * offset[single])
+            & (np.einsum("fi,fi->f", normal[other], normal[single]) < -0.999)
+        )
         a, b = single[twin], other[twin]
         alike = (area[a] < 4 * area[b]) & (area[b] < 4 * area[a])
         first = np.where(alike, normal[a] @ (0.31, 0.83, 0.46) > 0, area[a] < area[b])
@@ -116,7 +120,7 @@ def face_point(face: np.void, u: float, v: float) -> Vec3:
 
 @inline
 def _attribute(corners: Array, face: int, column: int, u: float, v: float) -> float:
-    return (1.0 - u - v) * corners[face, 0, column] + u * corners[face, 1, column] + v * corners[face, 2, column]  # type: ignore[no-any-return]
+    return (1.0 - u - v) * corners[face, 0, column] + u * corners[face, 1, column] + v * corners[face, 2, column]
 
 
 @inline
@@ -133,8 +137,18 @@ def hit_at(world: World, index: int, u: float, v: float, direction: Vec3) -> Hit
     if not face.plain:
         c = world.corners
         normal = shading_normal(c, index, u, v)
-        uvs = (_attribute(c, index, 3, u, v), _attribute(c, index, 4, u, v), _attribute(c, index, 5, u, v), _attribute(c, index, 6, u, v))
-        color = (_attribute(c, index, 7, u, v), _attribute(c, index, 8, u, v), _attribute(c, index, 9, u, v), _attribute(c, index, 10, u, v))
+        uvs = (
+            _attribute(c, index, 3, u, v),
+            _attribute(c, index, 4, u, v),
+            _attribute(c, index, 5, u, v),
+            _attribute(c, index, 6, u, v),
+        )
+        color = (
+            _attribute(c, index, 7, u, v),
+            _attribute(c, index, 8, u, v),
+            _attribute(c, index, 9, u, v),
+            _attribute(c, index, 10, u, v),
+        )
     side = 1 if dot(direction, outward) > 0.0 else 0
     if side:
         outward, normal = scale(outward, -1.0), scale(normal, -1.0)
@@ -143,7 +157,7 @@ def hit_at(world: World, index: int, u: float, v: float, direction: Vec3) -> Hit
     position = face_point(face, u + (1 / 3 - u) * 1e-5, v + (1 / 3 - v) * 1e-5)
     active = (side == 0 or material.two_sided) and not material.unlit
     surface = surface_at(world.table, face.material, uvs, color)
-    return Hit(position, outward, normal, np.float64(face.offset), side, active, surface)
+    return Hit(position, outward, normal, float64(face.offset), side, active, surface)
 
 
 @device
@@ -173,7 +187,7 @@ def view_of(hit: Hit, direction: Vec3) -> Vec3:
 
 @device
 def _filtered(world: World, origin: Vec3, direction: Vec3, far: float) -> Vec3:
-    passed, near = ONE, np.float64(0.0)
+    passed, near = ONE, float64(0.0)
     for _ in range(MAX_LAYERS):
         index, distance, u, v = intersect(world.handle, origin, direction, near, far)
         if index < 0:
