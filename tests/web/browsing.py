@@ -54,7 +54,8 @@ def fragment_after(page, action):
     action()
     wait_frames(page)
     # The page writes its address when it has been still for a moment. Toggling the menus asks for a write.
-    page.evaluate("""() => new Promise((resolve) => {
+    page.evaluate("""() => new Promise((resolve, reject) => {
+        setTimeout(() => reject(new Error("the address was never written")), 60000);
         const write = History.prototype.replaceState;
         history.replaceState = (...words) => resolve(write.apply(history, words));
         dispatchEvent(new KeyboardEvent("keydown", { key: "u" }));

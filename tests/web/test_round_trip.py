@@ -34,7 +34,7 @@ def floats(shape, low=-1e4, high=1e4):
 
 
 def rgbe(count):
-    return arrays(np.uint8, (count, 4), elements=st.integers(0, 160))
+    return arrays(np.uint8, (count, 4))
 
 
 def several(strategy, least, most):

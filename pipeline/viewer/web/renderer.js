@@ -88,7 +88,7 @@ export class Renderer {
     const program = gpu.program("inside", SURFACE_VERTEX, SCENE_HEAD + insideSource);
     gpu.use(program, shared, { nudge: NUDGE.inside });
     gl.cullFace(gl.FRONT);
-    gl.polygonOffset(1, 2);
+    gl.polygonOffset(4, 8); // with less, backs win some samples along silhouettes
     for (const item of visible.filter(({ part, material }) => part.solid && !isSeeThrough(material))) {
       item.drawInside ??= gpu.mesh(program, { position: item.part.positions }, item.part.triangles);
       item.drawInside();
