@@ -20,8 +20,6 @@ from pipeline.scene.sky import read_sky
 from pipeline.scene.types import Array, Scene
 from pipeline.scene.views import settle_cameras
 
-_DEFAULT_SKY = 1.0  # cd/m2
-
 
 def load_scene(
     settings: SceneSettings, folder: Path, read_description: Callable[[Path], SceneDescription], files: FileReader
@@ -76,6 +74,5 @@ def _sky(
         if scene.lights or any(any(material.emission) for material in scene.materials):
             return None
         warn(f"{file}: there is no light, so a white sky is used; set scene.sky or scene.lights to choose your own")
-        sky = (_DEFAULT_SKY,) * 3
     pixels = read_sky(sky, scale, rotation, folder, files)
     return pixels if pixels.any() else None

@@ -12,14 +12,26 @@ from pipeline.scene.files import FileReader
 from pipeline.scene.model import warn
 from pipeline.scene.types import Array, Vec3
 
+_BRIGHT_SIDE = np.array([-0.36, 0.8, 0.48])
 _BRIGHTEST = 1e15  # cd/m2; leaves room for sums in float32
 
 
-def read_sky(sky: Vec3 | str, scale: float, degrees: float, folder: Path, files: FileReader) -> Array:
-    """(H, W, 3) float32, turned anticlockwise as seen from above."""
-    pixels = _read_picture(files.require(sky, folder), files) if isinstance(sky, str) else np.array([[sky]])
+def read_sky(sky: Vec3 | str | None, scale: float, degrees: float, folder: Path, files: FileReader) -> Array:
+    """(H, W, 3) float32, turned anticlockwise as seen from above. None gives the default sky."""
+    if sky is None:
+        pixels = _soft_white_sky()
+    else:
+        pixels = _read_picture(files.require(sky, folder), files) if isinstance(sky, str) else np.array([[sky]])
     pixels = np.roll(pixels, -round(degrees % 360 / 360 * pixels.shape[1]), axis=1)
     return (pixels.clip(0, _BRIGHTEST) * scale).clip(0, _BRIGHTEST).astype(np.float32)
+
+
+def _soft_white_sky() -> Array:
+    """About 1 cd/m2, and brightest above and to the front left: under an even sky a convex object looks flat."""
+    down, around = np.meshgrid((np.arange(32) + 0.5) * np.pi / 32, (np.arange(64) - 31.5) * np.pi / 32, indexing="ij")
+    directions = np.dstack([np.sin(down) * np.cos(around), np.cos(down), np.sin(down) * np.sin(around)])
+    luminance = 0.6 + 0.2 * np.cos(down) + 4 * np.exp(5 * (directions @ _BRIGHT_SIDE - 1))
+    return luminance[..., None].repeat(3, axis=2)
 
 
 def _read_picture(file: Path, files: FileReader) -> Array:

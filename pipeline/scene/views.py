@@ -17,7 +17,8 @@ _INDOOR_FOV, _OUTDOOR_FOV = 60.0, 35.0
 def settle_cameras(scene: Scene, probe: Probe, untargeted: frozenset[str]) -> tuple[Camera, ...]:
     cameras = [_targeted(camera, probe) if camera.name in untargeted else camera for camera in scene.cameras]
     if not cameras:
-        cameras = _indoor_views(probe) if len(probe.indoors) else _outdoor_views(scene, probe)
+        cameras = [*_open_side(probe), *_indoor_views(probe)] if len(probe.indoors) else _outdoor_views(scene, probe)
+        cameras = [replace(camera, name=f"view{number}") for number, camera in enumerate(cameras[:3], 1)]
     names = distinct_names(camera.name for camera in cameras)
     return tuple(_upright(replace(camera, name=name)) for name, camera in zip(names, cameras, strict=True))
 
@@ -60,6 +61,21 @@ def _picture_rays(forward: Array, fov: float, rows: int) -> Array:
     return unit(forward[:, None] + x * right[:, None] + y * up[:, None])
 
 
+def _open_side(probe: Probe) -> list[Camera]:
+    """A room with a wall missing, like a stage or a Cornell box, is meant to be seen through the gap."""
+    low, high = probe.core
+    centre, half = (low + high) / 2, (high - low) / 2
+    x, y = (grid.reshape(-1, 1) for grid in np.meshgrid(*[np.linspace(-0.9, 0.9, 12)] * 2))
+    for outward in np.round(_directions(np.arange(0, 360, 90), 0.0)):
+        right, up = _axes(-outward)
+        depth = np.abs(outward) @ half
+        hits = probe.cast(centre + half * (x * right + y * up + 1.01 * outward), -outward)
+        if (hits.front & (hits.distance > 0.2 * depth)).mean() > 0.85:
+            reach = max(half[1], np.abs(right) @ half / _ASPECT) / np.tan(np.radians(_OUTDOOR_FOV) / 2)
+            return [Camera("", vec3(centre + (depth + reach) * outward), vec3(centre), fov=_OUTDOOR_FOV)]
+    return []
+
+
 def _indoor_views(probe: Probe) -> list[Camera]:
     """Views from eye height that are deep and varied, with nothing close in front of the lens."""
     points = probe.indoors[:80]
@@ -80,9 +96,9 @@ def _indoor_views(probe: Probe) -> list[Camera]:
     scores = np.sqrt(depth).mean(axis=-1) ** 2 * np.sqrt(variety) * (depth > 0.35).mean(axis=-1) ** 3
 
     cameras = []
-    for number in range(1, 4):
+    for _ in range(3):
         station, heading = np.unravel_index(scores.argmax(), scores.shape)
-        view = Camera(f"view{number}", vec3(eyes[station]), vec3(eyes[station] + headings[heading]), fov=_INDOOR_FOV)
+        view = Camera("", vec3(eyes[station]), vec3(eyes[station] + headings[heading]), fov=_INDOOR_FOV)
         cameras.append(_targeted(view, probe))
         scores[:, headings @ headings[heading] > 0.5] = -1
     return cameras
@@ -102,11 +118,9 @@ def _outdoor_views(scene: Scene, probe: Probe) -> list[Camera]:
     points = scene.geometry.positions
     points = np.clip(points[:: max(len(points) // 200_000, 1)], low, high) - centre
     cameras = []
-    for number, choice in enumerate(np.argsort(-scores, kind="stable")[:3], 1):
+    for choice in np.argsort(-scores, kind="stable")[:3]:
         right, up = _axes(-outward[choice])
         reach = np.maximum(np.abs(points @ right) / _ASPECT, np.abs(points @ up)) / (0.88 * lens)
         distance = max((reach + points @ outward[choice]).max(), 1.1 * radius)
-        cameras.append(
-            Camera(f"view{number}", vec3(centre + distance * outward[choice]), vec3(centre), fov=_OUTDOOR_FOV)
-        )
+        cameras.append(Camera("", vec3(centre + distance * outward[choice]), vec3(centre), fov=_OUTDOOR_FOV))
     return cameras

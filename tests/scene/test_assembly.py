@@ -142,7 +142,11 @@ def test_a_name_that_matches_nothing_is_an_error(furniture):
 def test_no_light_gives_a_sky_and_says_so(tmp_path, warnings):
     assert load(describe(tmp_path, CRATE), sky=None, lights=[BULB]).sky is None
     assert not warnings
-    assert load(describe(tmp_path, CRATE), sky=None).sky.tolist() == [[[1, 1, 1]]]
+    rows = load(describe(tmp_path, CRATE), sky=None).sky.mean(axis=(1, 2))
+    assert np.average(rows, weights=np.sin((np.arange(len(rows)) + 0.5) * np.pi / len(rows))) == pytest.approx(
+        1, abs=0.01
+    )
+    assert rows[0] > 2 * rows[-1]
     assert "scene.sky" in warnings[0]
 
 
@@ -187,6 +191,13 @@ def test_an_object_is_seen_whole_from_outside(tmp_path, warnings, two_sided):
         widest = np.degrees(np.arccos(rays @ forward / np.linalg.norm(rays, axis=1) / np.linalg.norm(forward))).max()
         assert 0.3 * camera.fov < widest < 0.7 * camera.fov
     assert not warnings
+
+
+def test_a_room_with_a_wall_missing_is_seen_through_the_gap(tmp_path):
+    inward = [(0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1), (1, 0, 0)]
+    walls = [{"type": "quad", "size": [2, 2], "facing": facing, "position": [-x for x in facing]} for facing in inward]
+    x, y, z = load(describe(tmp_path, *walls), cameras={}).cameras[0].position
+    assert (x > 1, y, z) == (True, 0, 0)
 
 
 def test_a_sheet_is_seen_from_its_front(tmp_path):

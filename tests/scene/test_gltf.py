@@ -9,6 +9,7 @@ import pytest
 import trimesh
 from numpy.testing import assert_allclose, assert_array_equal
 
+from pipeline.api import load_job, render_job
 from tests.scene.writers import TRIANGLE, Gltf, areas, corners, load, one_triangle, picture, volume, write
 
 QUARTER_TURN_Z = [0, 0, math.sqrt(0.5), math.sqrt(0.5)]
@@ -205,3 +206,23 @@ def test_buffers_are_found_however_they_are_spelled(tmp_path, uri):
     write(tmp_path / "Dätä" / "a b.bin", model.binary)
     text = model.text(uri or "data:application/octet-stream;base64," + base64.b64encode(model.binary).decode())
     assert_array_equal(corners(load(write(tmp_path / "a.GLTF", text.encode("utf-8-sig"))))[0], TRIANGLE)
+
+
+@pytest.mark.parametrize("scale", [(-1, 1, 1), (1, 2, 0.5)])
+def test_a_transformed_room_has_the_light_of_one_transformed_beforehand(tmp_path, scale):
+    ball, room = trimesh.creation.icosphere(1, 0.4).apply_translation((0.3, 0, 0)), trimesh.creation.box((3, 3, 3))
+    room.invert()
+    lamp = {"type": "point", "position": [0.8, 1, 0.5], "intensity": 10}
+    scene = {"scene.lights": [lamp], "scene.cameras": {"c": {"position": [0, 0, 0.7], "target": [0, 0, 0], "fov": 100}}}
+    pictures = []
+    for beforehand in (False, True):
+        model = Gltf()
+        for mesh in (ball, room):
+            placed = mesh.copy().apply_scale(scale) if beforehand else mesh
+            model.node(mesh=model.mesh(placed.triangles.reshape(-1, 3)), scale=(1, 1, 1) if beforehand else scale)
+        job = load_job(
+            model.glb(tmp_path / str(beforehand)), output=tmp_path / "out", settings=scene | {"display.exposure": 1}
+        )
+        pictures.append(render_job(job, mode="pathtraced", size=(16, 12), samples=16).radiance)
+    assert pictures[0].min() > 0
+    assert_allclose(pictures[0].mean(axis=0), pictures[1].mean(axis=0), rtol=0.01)

@@ -142,7 +142,7 @@ def test_text_as_people_save_it(tmp_path, warnings, encoding, newline):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Деревянный стол у окна", "cp1251"), ("窓のそばの木のテーブル", "cp932")]
+    ("name", "encoding"), [("Деревянный стол для кухни", "cp1251"), ("窓のそばの木のテーブル", "cp932")]
 )
 def test_other_code_pages(tmp_path, name, encoding):
     assert load(write(tmp_path / "a.obj", f"o {name}\n{OBJ_TRIANGLE}".encode(encoding))).objects[0].name == name
