@@ -21,7 +21,8 @@ _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from pipeline\.([\w.]+) import", re.MULTILINE)
 # Everything but the promise that no value is infinite or NaN: ray lengths are infinite.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
-_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
 
 
 # Casts for use in kernels, typed as what they stand in for. `float32` keeps a loop in single precision.
@@ -68,9 +69,9 @@ def allocating_kernel(function: Function) -> Function:
 
 def device(function: Function) -> Function:
     """A helper that only kernels can call. It cannot allocate."""
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_HELPER, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """A `device` function that is always inlined, so that loops around it can vectorise."""
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_HELPER, forceinline=True, **_OPTIONS)(function))

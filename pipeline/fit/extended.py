@@ -17,7 +17,10 @@ from pipeline.fit.solvers import nonnegative, smooth_nonnegative
 from pipeline.mesh.topology import compact, edge_names, next_corner
 from pipeline.shading.walkthrough import Fit, pack_rgbe, pack_weights
 
-SMOOTHING = 0.02  # of each weight's own effect, for each edge
+# For each edge, as shares of a weight's own effect. On a flat face the weights have little reason to change,
+# and a highlight covers many vertices, so that any noise in them shows.
+_SMOOTHING_FLAT, _SMOOTHING_CURVED = 0.08, 0.003
+_FLAT_TURN = 0.01  # radians
 _MOST_VERTICES = 50_000  # in one piece: its Gram matrices are held together, at 5 kB each
 _FEWEST_VERTICES = 400
 _MOST_SPLITS = 3  # deep
@@ -83,7 +86,9 @@ def _solve_weights(region: _Region, lights: Lights) -> Array:
     x[region.pinned] = np.insert(region.values[region.pinned], [-3] * (count - len(region.lights.widths)), 0, axis=1)
     once = edge_names(region.faces) == np.arange(region.faces.size)
     edges = np.column_stack([region.faces.ravel()[once], next_corner(region.faces).ravel()[once]])
-    smooth_nonnegative(grams, ridge, edges, ~region.pinned, SMOOTHING, x)
+    turn = np.linalg.norm(samples.frames[edges[:, 0], 2] - samples.frames[edges[:, 1], 2], axis=1)
+    strengths = _SMOOTHING_CURVED + _SMOOTHING_FLAT / (1 + (turn / _FLAT_TURN) ** 2)
+    smooth_nonnegative(grams, ridge, edges, ~region.pinned, strengths, x)
     x[:, :count] *= ~np.concatenate(near) | region.pinned[:, None]
     return x
 

@@ -37,7 +37,7 @@ def _place_lights(
 
 
 def paper_lights(samples: Samples, count: int, rng: np.random.Generator) -> PhongLights:
-    batch = samples.draw(rng, _VERTICES, _DIRECTIONS)
+    batch = samples.draw(rng, _VERTICES, _DIRECTIONS, cosine_power=1)
     target = samples.displayed(batch.radiance)
     # What a vertex shows in all directions is left to its emitted value.
     data = (target - samples.displayed(batch.matte[:, :, None])) * (batch.weights[:, None] > 0)

@@ -11,13 +11,15 @@ REFINED_RULES = Rules(clamped=True, fixed_specular=False)
 PORTABLE_RULES = Rules(clamped=True, fixed_specular=True)
 PORTABLE_LIGHTS = 8
 _VERTICES, _DIRECTIONS, _BATCHES = 64, 96, 12
-_CANDIDATES = 12
+_CANDIDATES = 24
+_ROUNDS = 5
+_COSINE_POWER = 1.0  # this model has no Fresnel, so lights spent on grazing views are wasted
 
 _Data = tuple[Batch, Array]  # with its displayed values
 
 
 def _draw(samples: Samples, rng: np.random.Generator, vertices: int) -> _Data:
-    batch = samples.draw(rng, vertices, _DIRECTIONS)
+    batch = samples.draw(rng, vertices, _DIRECTIONS, _COSINE_POWER)
     return batch, samples.displayed(batch.radiance)
 
 
@@ -81,8 +83,8 @@ def refine_lights(
         kept = np.sort(np.argsort(-start.colors.sum(axis=1))[:PORTABLE_LIGHTS])
         usual = solve_with_gradient(*wide, start, REFINED_RULES).specular.mean(axis=0)
         lights = _allowed(PhongLights(start.positions[kept], start.colors[kept] * usual, start.shininess), rules)
-    for _ in range(round((1 if rules.fixed_specular else 3) * effort + 0.5)):
-        lights = _descend(batches, lights, rules, 20)
+    for _ in range(round((1 if rules.fixed_specular else _ROUNDS) * effort + 0.49)):
+        lights, wide = _descend(batches, lights, rules, 25), _draw(samples, rng, 2 * _VERTICES)
         for _ in range(max(2, len(lights.colors) // 3)):
             lights = _move_weakest(wide, lights, rules, rng)
-    return _descend(batches, lights, rules, int((40 if rules.fixed_specular else 100) * effort))
+    return _descend(batches, lights, rules, int((40 if rules.fixed_specular else 140) * effort))

@@ -82,9 +82,9 @@ class Samples:
         sums = np.cumsum(self.importance)
         return np.searchsorted(sums, (np.arange(count) + rng.random(count)) / count * sums[-1]).clip(max=len(sums) - 1)
 
-    def draw(self, rng: np.random.Generator, vertices: int, directions: int) -> Batch:
+    def draw(self, rng: np.random.Generator, vertices: int, directions: int, cosine_power: float = 0.5) -> Batch:
         allowed = self.directions()
-        return self.batch(self.pick(rng, vertices), rng.permutation(allowed)[:directions])
+        return self.batch(self.pick(rng, vertices), rng.permutation(allowed)[:directions], cosine_power)
 
     def displayed(self, radiance: Array) -> Array:
         """Of (V, 3, K) exposed radiance."""

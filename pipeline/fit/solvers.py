@@ -89,31 +89,33 @@ def _solve_linked(
     starts: Array,
     neighbours: Array,
     free: Array,
-    strength: float,
+    strengths: Array,
     scratch: Array,
     x: Array,
 ) -> None:
     pull, stiffness = scratch[0], scratch[1]
-    for turn in range(8):
+    for turn in range(12):
         for step in range(len(x)):
             v = len(x) - 1 - step if turn & 1 else step
             if not free[v]:
                 continue
             for i in range(x.shape[1]):
                 pull[i], stiffness[i] = 0.0, ridge[i]
-            for u in neighbours[starts[v] : starts[v + 1]]:
+            for edge in range(starts[v], starts[v + 1]):
+                u = neighbours[edge]
                 for i in range(x.shape[1]):
-                    link = float32(strength) * (diagonals[v, i] + diagonals[u, i])
+                    link = strengths[edge] * (diagonals[v, i] + diagonals[u, i])
                     pull[i] += link * x[u, i]
                     stiffness[i] += link
-            descend(grams[v], pull, stiffness, scratch[2], x[v], int64(8))
+            descend(grams[v], pull, stiffness, scratch[2], x[v], int64(5))
 
 
-def smooth_nonnegative(grams: Array, ridge: Array, edges: Array, free: Array, strength: float, x: Array) -> None:
+def smooth_nonnegative(grams: Array, ridge: Array, edges: Array, free: Array, strengths: Array, x: Array) -> None:
     """Improves `x` where it is `free`, with a penalty on each unknown's differences along the (E, 2) edges."""
     both = np.concatenate([edges, edges[:, ::-1]])
     starts = np.concatenate([[0], np.cumsum(np.bincount(both[:, 0], minlength=len(x)))])
-    neighbours = both[np.argsort(both[:, 0], kind="stable"), 1].astype(np.int64)
+    order = np.argsort(both[:, 0], kind="stable")
+    neighbours, strengths = both[order, 1].astype(np.int64), np.tile(strengths, 2)[order].astype(np.float32)
     diagonals = np.ascontiguousarray(np.einsum("vii->vi", grams)[:, :-1] + 30 * ridge, np.float32)
     scratch = np.zeros((3, x.shape[1]), np.float32)
-    _solve_linked(grams, diagonals, ridge.astype(np.float32), starts, neighbours, free, strength, scratch, x)
+    _solve_linked(grams, diagonals, ridge.astype(np.float32), starts, neighbours, free, strengths, scratch, x)

@@ -49,8 +49,8 @@ def _triangulate(flat: Array, outline: int, segments: _Flagged) -> tuple[Array, 
     cdt = pythoncdt.Triangulation(
         pythoncdt.VertexInsertionOrder.AS_PROVIDED, pythoncdt.IntersectingConstraintEdges.TRY_RESOLVE, 0.0
     )
-    cdt.insert_vertices(np.column_stack([flat.real, flat.imag]).data)
-    cdt.insert_edges(np.array(sorted(border | segments.keys()), np.uint32).data)
+    cdt.insert_vertices(np.column_stack([flat.real, flat.imag]))  # type: ignore[call-overload]
+    cdt.insert_edges(np.array(sorted(border | segments.keys()), np.uint32))  # type: ignore[call-overload]
     cdt.erase_outer_triangles()
     flagged = dict(segments)
     for piece, wholes in cdt.piece_to_originals_iter():

@@ -18,7 +18,9 @@ _TOLERANCE, _MAX_ITERATIONS = 2e-4, 150
 
 
 def hat_areas(mesh: Mesh) -> Array:
-    return np.bincount(mesh.faces.ravel(), np.repeat(areas(mesh.corners) / 3, 3), len(mesh.node_point)) + 1e-300
+    """Never quite 0, though a node's faces may all be slivers."""
+    area = np.bincount(mesh.faces.ravel(), np.repeat(areas(mesh.corners) / 3, 3), len(mesh.node_point))
+    return np.maximum(area, 1e-9 * np.median(area) + 1e-100)
 
 
 def _rows(columns: Array, values: Array, count: int) -> sparse.csr_array:

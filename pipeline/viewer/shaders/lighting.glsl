@@ -8,7 +8,7 @@ const float MEAN_FRESNEL = 1.0 / 21.0;
 
 // Bytes arrive normalised, in [0, 1]. Unpack at the vertices, then interpolate.
 vec3 unpackRgbe(vec4 bytes) {
-    return bytes.rgb * 255.0 * exp2(floor(bytes.a * 255.0 + 0.5) - 136.0);
+    return bytes.rgb * 255.0 * exp2((floor(bytes.a * 255.0 + 0.5) - 160.0) / 4.0);
 }
 
 vec4 unpackWeights(vec4 bytes) {
