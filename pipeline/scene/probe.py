@@ -112,4 +112,11 @@ class Probe:
         points, hits = self.enclosed
         # The inside of a hollow two-sided object is no room, unless something stands in it.
         inside = (hits.blind.mean(axis=1) < 0.15) & ((hits.front.mean(axis=1) > 0.5) | self.furnished(hits))
-        return points[inside] if inside.sum() > 0.15 * _STATIONS else points[:0]
+        points = points[inside]
+        return points if len(points) > 0.15 * _STATIONS and self._have_a_floor(points) else points[:0]
+
+    def _have_a_floor(self, points: Array) -> bool:
+        """Below most points of a room lie a few levels; below those in a thicket of objects, any height at all."""
+        heights = points[:, 1] - self.cast(points, np.array([0.0, -1.0, 0.0])).distance
+        counts, _ = np.histogram(heights[np.isfinite(heights)], 100, (self.low[1] - 0.01 * self.size, self.high[1]))
+        return bool(np.sort(counts)[-4:].sum() > 0.4 * len(points))

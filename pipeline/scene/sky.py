@@ -28,7 +28,8 @@ def read_sky(sky: Vec3 | str | None, scale: float, degrees: float, folder: Path,
 
 def _soft_white_sky() -> Array:
     """About 1 cd/m2, and brightest above and to the front left: under an even sky a convex object looks flat."""
-    down, around = np.meshgrid((np.arange(32) + 0.5) * np.pi / 32, (np.arange(64) - 31.5) * np.pi / 32, indexing="ij")
+    rows = (np.arange(128) + 0.5) * np.pi / 128
+    down, around = np.meshgrid(rows, np.concatenate([rows - np.pi, rows]), indexing="ij")
     directions = np.dstack([np.sin(down) * np.cos(around), np.cos(down), np.sin(down) * np.sin(around)])
     luminance = 0.6 + 0.2 * np.cos(down) + 4 * np.exp(5 * (directions @ _BRIGHT_SIDE - 1))
     return luminance[..., None].repeat(3, axis=2)

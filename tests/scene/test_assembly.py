@@ -200,6 +200,15 @@ def test_a_room_with_a_wall_missing_is_seen_through_the_gap(tmp_path):
     assert (x > 1, y, z) == (True, 0, 0)
 
 
+def test_a_thicket_of_objects_is_no_room(tmp_path):
+    rng = np.random.default_rng(0)
+    copies = [
+        {"position": rng.uniform(-4, 4, 3).tolist(), "rotation": rng.uniform(0, 90, 3).tolist()} for _ in range(200)
+    ]
+    scene = load(describe(tmp_path, {"type": "box", "copies": copies}), cameras={})
+    assert np.linalg.norm(scene.cameras[0].position) > 8
+
+
 def test_a_sheet_is_seen_from_its_front(tmp_path):
     scene = load(describe(tmp_path, {"type": "quad", "facing": [0, 0, -1]}), cameras={})
     assert scene.cameras[0].position[2] < 0
