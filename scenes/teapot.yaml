@@ -106,7 +106,7 @@ shapes:
     profile: [[0.022, 0], [0.046, 0.015], [0.052, 0.062], [0.05, 0.07], [0.047, 0.06], [0.04, 0.016], [0, 0.01]]
     rounding: 2
     segments: 36
-    copies: [{position: [0.2, 0.75, 0.21]}, {position: [0.38, 0.75, 0.04]}]
+    copies: [{position: [0.2, 0.75, 0.21]}, {position: [0.32, 0.75, 0]}]
   - type: sphere
     name: orange
     material: orange peel
