@@ -82,7 +82,14 @@ def refine_lights(
     if rules.fixed_specular:
         kept = np.sort(np.argsort(-start.colors.sum(axis=1))[:PORTABLE_LIGHTS])
         usual = solve_with_gradient(*wide, start, REFINED_RULES).specular.mean(axis=0)
-        lights = _allowed(PhongLights(start.positions[kept], start.colors[kept] * usual, start.shininess), rules)
+        # Without a coefficient to shadow them, the lights may have to be much fainter.
+        trials = [
+            PhongLights(start.positions[kept], start.colors[kept] * usual / 4**i, start.shininess) for i in range(5)
+        ]
+        lights = min(
+            (_allowed(trial, rules) for trial in trials),
+            key=lambda trial: solve_with_gradient(*wide, trial, rules).cost,
+        )
     for _ in range(round((1 if rules.fixed_specular else _ROUNDS) * effort + 0.49)):
         lights, wide = _descend(batches, lights, rules, 25), _draw(samples, rng, 2 * _VERTICES)
         for _ in range(max(2, len(lights.colors) // 3)):

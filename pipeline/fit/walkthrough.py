@@ -1,6 +1,7 @@
 """Fits every glossy object, and puts the walkthrough together."""
 
 import logging
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,7 +57,11 @@ def _trouble(material: Material, error: float, lights: int, max_lights: int) -> 
         return None
     if lights < max_lights:
         return "its gathered light is noisy or varies between its vertices: try a higher quality"
-    advice = "raise fit.max_lights" if max_lights < MAX_EXTENDED_LIGHTS else "a rougher material would fit better"
+    advice = (
+        "raise fit.max_lights or the quality"
+        if max_lights < MAX_EXTENDED_LIGHTS
+        else "a rougher material would fit better"
+    )
     return f"it reflects more detail than {max_lights} lights can draw: {advice}"
 
 
@@ -85,7 +90,13 @@ def fit_settings(
     radiosity: Radiosity, display: Display, quality: str, max_lights: int, target_error: float
 ) -> Settings:
     effort = float(np.clip(np.sqrt(PRESETS[quality].effort), 0.25, 2))
-    return Settings(max_lights, target_error, display.exposure, effort, _LARGE * radiosity.size)
+    return Settings(
+        math.ceil(max_lights * PRESETS[quality].light_share),
+        target_error,
+        display.exposure,
+        effort,
+        _LARGE * radiosity.size,
+    )
 
 
 def fit_walkthrough(
@@ -121,7 +132,7 @@ def fit_walkthrough(
             }
         part, nodes = matte[item.index]
         parts[item.index] = _glossy_parts(part, np.searchsorted(item.nodes, nodes), result)
-        summaries.append(_summary(parts[item.index], scene.materials[part.material], result, max_lights))
+        summaries.append(_summary(parts[item.index], scene.materials[part.material], result, settings.max_lights))
     if troubled := [summary.name for summary in summaries if summary.trouble]:
         names = ", ".join(troubled[:6]) + (f" and {len(troubled) - 6} more" if len(troubled) > 6 else "")
         logging.getLogger("pipeline").warning(

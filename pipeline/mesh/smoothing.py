@@ -14,7 +14,7 @@ from pipeline.mesh.topology import Mesh, areas, edge_names, next_corner, twins
 # In 8-bit levels: the second difference and the step expected along an edge of the natural length,
 # and what a turn of the normal by one radian adds.
 _BEND, _STEP, _TURN = 1.0, 14.0, 60.0
-_TOLERANCE, _MAX_ITERATIONS = 2e-4, 150
+_TOLERANCE, _MAX_ITERATIONS, _ROUNDS = 4e-4, 100, 3
 
 
 def hat_areas(mesh: Mesh) -> Array:
@@ -36,37 +36,44 @@ def hat_averages(mesh: Mesh) -> sparse.csr_array:
     return sparse.csr_array((values / np.bincount(rows, values, count)[rows], (rows, columns)), shape=(count, count))
 
 
+def _norm(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("ni,ni->n", vectors, vectors)) + 1e-30
+
+
+def bend_stencils(mesh: Mesh) -> tuple[Array, Array]:
+    """For each edge between two faces: (E, 4) nodes, its own two first, and the (E, 4) coefficients that give
+    the jump in slope across it, scaled to the size of a plain second difference.
+    """
+    twin, positions = twins(mesh.faces), mesh.node_positions
+    shared = np.flatnonzero(twin > np.arange(len(twin)))
+    apex = mesh.faces[:, [2, 0, 1]].ravel()
+    nodes = np.column_stack(
+        [mesh.faces.ravel()[shared], next_corner(mesh.faces).ravel()[shared], apex[shared], apex[twin[shared]]]
+    )
+    origin = positions[nodes[:, 0]]
+    edge, to_c, to_d = (positions[nodes[:, k]] - origin for k in (1, 2, 3))
+    along_c, along_d = (np.einsum("ni,ni->n", offset, edge) / _norm(edge) ** 2 for offset in (to_c, to_d))
+    height_c, height_d = _norm(to_c - along_c[:, None] * edge), _norm(to_d - along_d[:, None] * edge)
+    on_b = -along_c * height_d - along_d * height_c
+    jump = np.column_stack([-on_b - height_c - height_d, on_b, height_d, height_c])
+    return nodes, jump * (2 / _norm(jump))[:, None]
+
+
 def roughness_penalty(mesh: Mesh, normals: Array, natural_length: Array) -> sparse.csr_array:
     """`natural_length` is, for each node, the edge length over which light is expected to bend by about a level."""
     count, positions = len(mesh.node_point), mesh.node_positions
-    start, end = mesh.faces.ravel(), next_corner(mesh.faces).ravel()
-    apex = next_corner(next_corner(mesh.faces)).ravel()
-
-    def norm(vectors: Array) -> Array:
-        return np.sqrt(np.einsum("ni,ni->n", vectors, vectors)) + 1e-30
-
-    once = edge_names(mesh.faces) == np.arange(len(start))
-    a, b = start[once], end[once]
-    reach = norm(positions[a] - positions[b]) / natural_length[a]
-    allowed = _STEP * reach + _TURN * norm(normals[a] - normals[b]) + 0.1
+    once = edge_names(mesh.faces) == np.arange(mesh.faces.size)
+    a, b = mesh.faces.ravel()[once], next_corner(mesh.faces).ravel()[once]
+    reach = _norm(positions[a] - positions[b]) / natural_length[a]
+    allowed = _STEP * reach + _TURN * _norm(normals[a] - normals[b]) + 0.1
     steps = _rows(np.column_stack([a, b]), np.outer(1 / allowed, [1, -1]), count)
 
-    twin = twins(mesh.faces)
-    shared = np.flatnonzero(twin > np.arange(len(twin)))
-    a, b, c, d = start[shared], end[shared], apex[shared], apex[twin[shared]]
-    edge = positions[b] - positions[a]
-    (along_c, height_c), (along_d, height_d) = (
-        (along, norm(offset - along[:, None] * edge))
-        for offset in (positions[c] - positions[a], positions[d] - positions[a])
-        for along in [np.einsum("ni,ni->n", offset, edge) / norm(edge) ** 2]
-    )
-    # The jump in slope across the edge, scaled to the size of a plain second difference.
-    on_b = -along_c * height_d - along_d * height_c
-    jump = np.column_stack([-on_b - height_c - height_d, on_b, height_d, height_c])
-    reach = np.maximum(norm(edge), norm(positions[c] - positions[d])) / natural_length[a]
-    turn = np.maximum(norm(normals[a] - normals[b]), norm(normals[c] - normals[d]))
-    allowed = _BEND * np.clip(reach, 0.25, 2) ** 2 + _TURN * turn**2
-    bends = _rows(np.column_stack([a, b, c, d]), jump * (2 / (norm(jump) * allowed))[:, None], count)
+    nodes, coefficients = bend_stencils(mesh)
+    a, b, c, d = nodes.T
+    reach = np.maximum(_norm(positions[a] - positions[b]), _norm(positions[c] - positions[d])) / natural_length[a]
+    turn = np.maximum(_norm(normals[a] - normals[b]), _norm(normals[c] - normals[d]))
+    allowed = _BEND * np.clip(reach, 0.25, 2) ** 2 + 0.4 * _TURN * turn**2
+    bends = _rows(nodes, coefficients / allowed[:, None], count)
     penalties = sparse.vstack([steps, bends], format="csr")
     return (penalties.T @ penalties).tocsr()
 
@@ -108,11 +115,14 @@ def smooth(averages: sparse.csr_array, penalty: sparse.csr_array, data: Array, n
     """(N, 3) non-negative values for (N, 3) `data` with (N,) standard errors. `slope` is 8-bit levels per unit."""
     noise = np.clip(noise * slope, 0.05, 60)
     x, trust = data, 1 / noise**2
-    for _ in range(2):
+    for _ in range(_ROUNDS):
         weighted = averages.T @ sparse.diags_array(trust)
         small = _TOLERANCE**2 * float(np.vdot(data, data * trust[:, None]))
         x = _conjugate_gradients((weighted @ averages + penalty).tocsr(), weighted @ data, x, small)
         # Where the result strays from the data further than noise explains, a real feature has been flattened.
         strays = averages @ ((averages @ x - data).mean(axis=1) * slope / noise)
-        trust = trust * (1 + 6 * (averages @ (averages @ np.clip(strays**2 - 1.5, 0, 20))))
+        raised = 6 * (averages @ (averages @ np.clip(strays**2 - 1.5, 0, 20)))
+        if (raised > 2).mean() < 0.002:
+            break
+        trust = trust * (1 + raised)
     return np.maximum(x, 0)

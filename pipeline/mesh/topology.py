@@ -50,6 +50,21 @@ def welded_mesh(points: Array, faces: Array, facet: Array, flags: Array) -> Mesh
     return Mesh(points[used], np.arange(len(used)), faces, facet[whole], flags[whole])
 
 
+def in_spatial_order(mesh: Mesh) -> Mesh:
+    """A welded mesh with faces and points along a Morton curve, so that neighbours are near in memory too."""
+
+    def curve(places: Array) -> Array:
+        cells = ((places - places.min(axis=0)) * (2**16 / (np.ptp(places, axis=0).max() * 1.001 + 1e-300))).astype(
+            np.int64
+        )
+        for shift, mask in ((16, 0xFF0000FF), (8, 0xF00F00F00F), (4, 0xC30C30C30C3), (2, 0x249249249249)):
+            cells = (cells | cells << shift) & mask
+        return np.argsort(cells @ (1, 2, 4), kind="stable")
+
+    order, mesh = curve(mesh.points), mesh.select(curve(mesh.corners.mean(axis=1)))
+    return replace(mesh, points=mesh.points[order], faces=np.argsort(order)[mesh.faces])
+
+
 def next_corner(values: Array) -> Array:
     """(F, 3, ...) values at the far end of each half-edge."""
     return values[:, [1, 2, 0]]

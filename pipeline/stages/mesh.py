@@ -11,7 +11,9 @@ if TYPE_CHECKING:
 def compute(context: Context) -> "BakeMesh":
     from pipeline.transport.meshing import build_mesh
 
-    mesh = build_mesh(context.inputs["scene"], quality=context.quality, **context.job.options("mesh"))
+    mesh = build_mesh(
+        context.inputs["scene"], quality=context.quality, threads=context.workers.threads, **context.job.options("mesh")
+    )
     context.figures.update(vertices=mesh.vertex_count, vertex_budget=mesh.vertex_budget)
     return mesh
 

@@ -134,7 +134,7 @@ def _from_face(world: World, index: int, origin: Vec3, normal: Vec3, precision: 
             if not penumbra and last >= 0.0 and abs(mean(clear) - last) > 0.05:
                 penumbra, count = (
                     True,
-                    max(count, 3 + min(16 << int(math.log2(steps / 12.0 + 1.0)), settings.most_samples // 4)),
+                    max(count, 3 + min(16 << int(math.log2(steps / 24.0 + 1.0)), settings.most_samples // 4)),
                 )
             last = mean(clear)
     return mul(unshadowed, scale(passed, 1.0 / (total + 1e-300)))
@@ -143,8 +143,9 @@ def _from_face(world: World, index: int, origin: Vec3, normal: Vec3, precision: 
 @device
 def _from_group(
     world: World, emitters: Emitters, group: int, origin: Vec3, normal: Vec3, precision: float, settings: _Settings
-) -> Vec3:
-    """Doubles the samples until the estimate stands still."""
+) -> tuple[Vec3, float]:
+    """Doubles the samples until the estimate stands still. Also gives about how far it still is from doing so."""
+    earlier = 0.0
     total, blocked, unshadowed, done, count, before = ZERO, 0.0, 0.0, 0, _FIRST_SAMPLES, np.inf
     while True:
         for k in range(done, count):
@@ -160,8 +161,9 @@ def _from_group(
                 )
         now = mean(total) / count
         penumbra = 0.0 < blocked < 0.9999 * unshadowed and unshadowed / count > 8.0 * precision
-        if count >= settings.most_samples or (abs(now - before) < precision and count >= _PENUMBRA_SAMPLES * penumbra):
-            return scale(total, 1.0 / count)
+        change, earlier = max(abs(now - before), 0.5 * earlier), abs(now - before) if done else 0.0
+        if count >= settings.most_samples or (change < precision and count >= _PENUMBRA_SAMPLES * penumbra):
+            return scale(total, 1.0 / count), change
         done, count, before = count, 2 * count, now
 
 
@@ -183,13 +185,15 @@ def _soft(
             accumulate(out[i], _from_face(world, index, origin, normal, precision[i], settings))
         for group in range(2):
             if (len(emitters.tree) if group == 0 else emitters.bright_sky.total) > 0:
-                accumulate(out[i], _from_group(world, emitters, group, origin, normal, precision[i], settings))
+                irradiance, doubt = _from_group(world, emitters, group, origin, normal, precision[i], settings)
+                accumulate(out[i], irradiance)
+                out[i, 3] += doubt
 
 
 def _soft_chunk(
     item: tuple[Array, Array, Array], source: Traceable, exact: Array, tree: Array, settings: _Settings
 ) -> Arrays:
-    out = np.zeros((len(item[0]), 3))
+    out = np.zeros((len(item[0]), 4))
     _soft(source.world, source.emitters._replace(tree=tree), exact, *item, settings, out)
     return {"irradiance": out}
 
@@ -221,9 +225,9 @@ class DirectLight:
         return out
 
     def soft(self, points: Array, labels: Array, precision: Array) -> Array:
-        """(N, 3) from the other emitters, each to about its `precision` in lux."""
+        """(N, 4): RGB from the other emitters, to about each point's `precision` in lux, and the doubt that is left."""
         if not self.has_soft or not len(points):
-            return np.zeros((len(points), 3))
+            return np.zeros((len(points), 4))
         size = int(np.clip(len(points) // 8, 256, _POINTS_PER_CHUNK))
         items = [(points[a:b], labels[a:b], precision[a:b]) for a, b in spans(len(points), size)]
         results = self._workers.map(

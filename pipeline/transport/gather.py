@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeline._vector import Array, Vec3
 from pipeline._work import Arrays, Workers, spans
+from pipeline.mesh.smoothing import hat_areas
 from pipeline.scene.types import Scene
 from pipeline.shading.models import MIN_ALPHA
 from pipeline.shading.surface import mean_surfaces
@@ -20,6 +21,7 @@ from pipeline.transport.traceable import Traceable
 from pipeline.transport.world import ray_offsets
 
 _RAYS_PER_CHUNK = 1 << 19
+_USUAL_SPACING = 1 / 250  # of vertices, over the survey's local size
 _LARGEST_HALF = 6e4
 
 
@@ -121,9 +123,13 @@ def gather_gloss(
     target = mesh.traceable(scene)
     radiant = corner_radiance(target.world, mesh.corner_nodes, radiosity.coarse_irradiance)
     items = []
+    node_area = hat_areas(solved)
     for item in objects:
-        # Gloss that is faint beside the diffuse colour needs fewer.
-        ray_count = int(np.clip(9 / item.alpha**2, 320, 1100) * (1 if max(item.f0) > 0.2 else 0.6) * effort) + 16
+        # Gloss that is faint beside the diffuse colour needs fewer rays, and vertices that lie far apart need more.
+        local_size = mesh.survey.local_size(sites.positions[item.nodes])
+        spacing = np.clip(np.median(np.sqrt(node_area[item.nodes]) / local_size) / _USUAL_SPACING, 0.5, 3)
+        wanted = np.clip(9 / item.alpha**2, 320, 1100) * (1 if max(item.f0) > 0.2 else 0.6) * spacing
+        ray_count = 32 * int(min(wanted, 1200) * effort / 32 + 1)
         for a, b in spans(len(item.nodes), max(1, _RAYS_PER_CHUNK // ray_count)):
             nodes, lobe = np.array(item.nodes[a:b]), Lobe(item.model, item.alpha, item.f0, item.f90)
             items.append((nodes, radiosity.normals[nodes], lobe, item.grid, ray_count))

@@ -213,7 +213,8 @@ def trace_sites(
                 radiance = _incoming(world, emitters, radiant, load(start[0]), normal, direction, odds, ray, key, first)
             store(incoming[:, i, ray], radiance)
         for group in range(group_count(emitters)):
-            samples = light_samples if group < 2 else count
+            present = len(emitters.tree) > 0 if group == 0 else emitters.bright_sky.total > 0.0
+            samples = light_samples * present if group < 2 else count
             for sample in range(samples):
                 start = origins[mix_bits(sample, key) % count if group < 2 else sample]
                 # The same points on the emitters for every vertex, or highlights would come out mottled.

@@ -1,5 +1,7 @@
 """Density estimation: from photon deposits to the light that has bounced, at each node of the bake mesh."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from pipeline._vector import Array
@@ -14,10 +16,11 @@ from pipeline.transport.photons import CAUSTIC, DIRECT, SPREAD
 from pipeline.transport.traceable import Traceable
 
 _PILOT_RAYS = 24
-_MEAN_RAYS, _MOST_RAYS = 400, 2048  # for each node, at an effort of 1
+_MEAN_RAYS, _MOST_RAYS = 256, 2048  # for each node, at an effort of 1
 _STRATIFIED = 0.3  # the variance of our stratified rays, over that of independent ones
 _CELLS_ACROSS = 16  # a room
 _NATURAL_LENGTHS = (1 / 120, 1 / 24)  # as shares of the survey's local size; see `roughness_penalty`
+_SMALL_NODE = 1 / 200  # likewise
 _NATURAL_PER_DISTANCE = 0.25
 
 
@@ -99,7 +102,12 @@ def estimate_indirect(
     level = pilot[:, :3].mean(axis=1)
     spread, caustic = deposits[:, SPREAD], deposits[:, CAUSTIC]
     by_photons, landed = spread[:, :3] / area[:, None], spread[:, :3].mean(axis=1)
-    contrast = regions.ratio(pilot[:, 3] - level**2, level**2) + 0.02
+    # One ray's relative variance. A lucky pilot overstates the level, so the photons' level is tried too.
+    typical = np.minimum(
+        regions.ratio(level**2, level),
+        regions.ratio(level * landed, level * area) + 0.02 * regions.ratio(level**2, level),
+    )
+    contrast = np.maximum(regions.ratio(pilot[:, 3], level) / (typical + 1e-300) - 1, 0.02)
     # Light that the photons brought and the pilot did not find comes from a source too small for rays.
     missed = regions.ratio(landed, level * area, np.inf)
     contrast = np.where(missed > 2, np.minimum(_PILOT_RAYS * missed, 1e6), contrast)
@@ -107,10 +115,12 @@ def estimate_indirect(
     direct = averages @ tamed(deposits[:, DIRECT], area, regions).mean(axis=1)
     slope = gain * display_slope(gain * (level + direct))
 
-    size = _photon_size(spread, regions, np.inf)
+    size, local_size = _photon_size(spread, regions, np.inf), mesh.survey.local_size(sides.node_positions)
     photon_variance, ray_variance = level * size / area, _STRATIFIED * contrast * level**2
     target_noise = np.where(seen, 0.4, 2.0) * tolerance
     wanted = ray_variance * np.maximum((slope / target_noise) ** 2 - 1 / photon_variance, 0)
+    # A small node's noise is shared with many neighbours.
+    wanted *= np.clip(area / (_SMALL_NODE * local_size) ** 2, 0.3, 1)
     wanted = np.clip(wanted, 32, _MOST_RAYS * np.sqrt(effort)) * ((gain > 0) & (level + landed > 1e-20))
     wanted *= min(1, _MEAN_RAYS * effort * max(seen.sum(), 10_000) / (wanted.sum() + 1))
     counts = np.where(wanted > 0, 2 ** np.rint(np.log2(np.maximum(wanted, 2 * RAYS_PER_ORIGIN))), 0).astype(np.int64)
@@ -122,12 +132,13 @@ def estimate_indirect(
 
     # Bounced light changes over about the distance to the surfaces that it comes from.
     outside = np.linalg.norm(sides.node_positions - mesh.survey.center, axis=1) - mesh.survey.radius
-    shortest, longest = np.outer(_NATURAL_LENGTHS, mesh.survey.local_size(sides.node_positions))
+    shortest, longest = np.outer(_NATURAL_LENGTHS, local_size)
     natural = np.clip(
         _NATURAL_PER_DISTANCE / (averages @ pilot[:, 4] + 1e-300), shortest, longest + 0.25 * outside.clip(0)
     )
     penalty = roughness_penalty(sides, normals, natural)
-    result = smooth(averages, penalty, estimate, np.sqrt(variance), slope)
+    problems = [(estimate, np.sqrt(variance))]
     if caustic.any():
-        result += smooth(averages, penalty, *_caustics(sides, caustic, area, result + direct[:, None], regions), slope)
-    return result
+        problems.append(_caustics(sides, caustic, area, averages @ estimate + direct[:, None], regions))
+    with ThreadPoolExecutor(workers.threads) as pool:
+        return np.sum(list(pool.map(lambda pair: smooth(averages, penalty, pair[0], pair[1], slope), problems)), axis=0)

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline._jit import int64, kernel
-from pipeline._vector import Array, add_scaled, load, scale, to_world, unit_rows
+from pipeline._vector import Array, add_scaled, dot, load, scale, to_world, unit_rows
+from pipeline._work import Arrays, Workers, spans
 from pipeline.mesh.charts import find_facets, separate_sides
 from pipeline.mesh.contacts import Tolerances
 from pipeline.mesh.cut import cut_mesh
 from pipeline.mesh.refine import flip_edges, split_edges
-from pipeline.mesh.topology import SETTLED, Mesh, areas, edge_lengths, inner_twins, weld, welded_mesh
+from pipeline.mesh.topology import SETTLED, Mesh, areas, edge_lengths, in_spatial_order, inner_twins, weld, welded_mesh
 from pipeline.scene.types import Scene
 from pipeline.shading.models import MIN_ALPHA
 from pipeline.transport.quality import PRESETS
@@ -23,10 +24,11 @@ from pipeline.transport.world import World
 
 # Lengths, as shares of `Survey.size`.
 _WELD, _GAP, _LARGE = 2e-6, 3e-3, 1 / 150
-_LONGEST_EDGE, _CORNER_EDGE, _SHORTEST_EDGE = 1 / 32, 1 / 130, 1 / 500
-_EDGE_PER_DISTANCE = 0.17  # an edge's length, over the harmonic mean distance to what it sees
+_LONGEST_EDGE, _CORNER_EDGE, _SHORTEST_EDGE = 1 / 22, 1 / 80, 1 / 450
+_EDGE_PER_DISTANCE = 0.25  # an edge's length, over the harmonic mean distance to what it sees
 _UNSEEN_STRETCH = 4.0
-_PROBE_RAYS = 16
+_PROBE_RAYS = 12
+_COVERED = 0.25
 _BUDGET_SHARE = 0.6  # of the added vertices; the rest is left for shadows
 
 
@@ -60,24 +62,41 @@ class BakeMesh:
 
 @kernel
 def _nearness(world: World, points: Array, sides: Array, least: Array, zoom: Array, out: Array) -> None:
-    """The mean inverse distance to the surroundings, each taken as at least its triangle's `least` times `zoom`."""
+    """The mean inverse distance to the surroundings, each taken as at least its triangle's `least` times `zoom`.
+
+    It is negative at a point that is buried or covered, where there is no light to resolve.
+    """
     for i in range(len(points)):
         face = world.faces[sides[i] >> 1]
         normal = scale(load(face.normal), 1.0 - 2.0 * (sides[i] & 1))
         origin = add_scaled(load(points[i]), normal, face.offset)
+        covered = True
         for ray in range(_PROBE_RAYS):
             direction = to_world(cosine_direction((ray + 0.5) / _PROBE_RAYS, uniform(ray, 0, int64(0))), normal)
             index, distance, _, _ = intersect(world.handle, origin, direction, 0.0, np.inf)
-            if index >= 0:
-                out[i] += 1.0 / (_PROBE_RAYS * max(distance, least[index] * zoom[i]))
+            if index < 0:
+                covered = False
+                continue
+            out[i] += 1.0 / (_PROBE_RAYS * max(distance, least[index] * zoom[i]))
+            other = world.faces[index]
+            inside = dot(direction, load(other.normal)) > 0.0 and not world.table.materials[other.material].two_sided
+            covered &= inside or distance < _COVERED * least[index] * zoom[i]
+        if covered:
+            out[i] = -1.0
+
+
+def _nearness_chunk(item: tuple[Array, Array, Array], source: Traceable, least: Array) -> Arrays:
+    out = np.zeros(len(item[0]))
+    _nearness(source.world, item[0], item[1], least, item[2], out)
+    return {"nearness": out}
 
 
 class _Sizing:
     """How long each face's edges may be."""
 
-    def __init__(self, source: Traceable, survey: Survey, mesh: Mesh, detail: float) -> None:
+    def __init__(self, source: Traceable, survey: Survey, mesh: Mesh, detail: float, workers: Workers) -> None:
         scene, self._unit = source.scene, survey.size / detail
-        self._source, self._survey, self._detail = source, survey, detail
+        self._source, self._survey, self._detail, self._workers = source, survey, detail, workers
         material = triangle_materials(scene)
         alphas = [max(m.lobe_roughness**2, 1.5 * MIN_ALPHA) if m.glossy else np.inf for m in scene.materials]
         self._alpha = np.array(alphas)[material]
@@ -104,13 +123,17 @@ class _Sizing:
         zoom = survey.local_size(center, longest / 2) / survey.size
         allowed = np.minimum(_LONGEST_EDGE * zoom, 0.14 * self._alpha[facet]) * self._unit + 0.25 * outside
         # Light seldom changes along a moulding as fast as across it.
-        stretch = np.sqrt(np.clip(_CORNER_EDGE * self._unit / (self._width[facet] + 1e-300), 1, 9))
+        stretch = np.sqrt(np.clip(0.6 * _CORNER_EDGE * self._unit / (self._width[facet] + 1e-300), 1, 25))
         rows, side = np.nonzero(
             seen & ((longest < allowed * stretch) & (longest > _SHORTEST_EDGE * self._unit * zoom))[:, None]
         )
-        nearness = np.zeros(len(rows))
-        _nearness(self._source.world, center[rows], 2 * facet[rows] + side, self._least, zoom[rows], nearness)
-        np.minimum.at(allowed, rows, _EDGE_PER_DISTANCE / self._detail / (nearness + 1e-300))
+        items = [
+            (center[rows[a:b]], 2 * facet[rows[a:b]] + side[a:b], zoom[rows[a:b]]) for a, b in spans(len(rows), 2048)
+        ]
+        results = self._workers.map("Sizing faces", _nearness_chunk, items, self._source, self._least)
+        nearness = np.concatenate([np.zeros(0), *(result["nearness"] for result in results)])
+        np.minimum.at(allowed, rows, _EDGE_PER_DISTANCE / self._detail / (nearness.clip(0) + 1e-300))
+        stretch[np.setdiff1d(rows, rows[nearness >= 0])] *= 2
 
         geometry = self._source.scene.geometry
         bend = edge_lengths(self._normals[facet].astype(np.float64))
@@ -129,11 +152,13 @@ def _refine(mesh: Mesh, sizing: _Sizing, added_points: int) -> Mesh:
         excess = sizing.excess(corners, mesh.facet[rows])
         mesh.flags[rows[excess <= 1]] |= SETTLED
         mesh.flags[rows[excess > 1]] &= ~np.uint8(SETTLED)
-        # The worst go first, and only a share of the room at a time, so that a budget runs out evenly.
-        chosen = np.argsort(-excess, kind="stable")[: min((excess > 1).sum(), max(room // 2, min(room, 500)))]
+        # The worst go first, slivers last, and only a share of the room at a time, so that a budget runs out evenly.
+        lengths = edge_lengths(corners)
+        urgency = (excess > 1) * excess * (np.sqrt(areas(corners)) / lengths.max(axis=1) + 0.01)
+        chosen = np.argsort(-urgency, kind="stable")[: min((excess > 1).sum(), max(room // 4, min(room, 2000)))]
         if len(chosen) <= 0.001 * len(mesh.faces) and excess.max(initial=0) < 1.5:
             break
-        mesh, _ = split_edges(mesh, 3 * rows[chosen] + edge_lengths(corners[chosen]).argmax(axis=1))
+        mesh, _ = split_edges(mesh, 3 * rows[chosen] + lengths[chosen].argmax(axis=1))
     return flip_edges(mesh)
 
 
@@ -176,7 +201,12 @@ def side_normals(scene: Scene, sides: Mesh) -> Array:
 
 
 def build_mesh(
-    scene: Scene, *, quality: str = "normal", max_vertices: int | None = None, detail: float = 1.0
+    scene: Scene,
+    *,
+    quality: str = "normal",
+    max_vertices: int | None = None,
+    detail: float = 1.0,
+    threads: int | None = None,
 ) -> BakeMesh:
     preset = PRESETS[quality]
     detail *= preset.detail
@@ -193,8 +223,13 @@ def build_mesh(
         logging.getLogger("pipeline").warning(
             f"{scene.name}: the model alone has {least:,} vertices, more than mesh.max_vertices; none were added"
         )
-    nodes_per_point = least / max(len(mesh.points), 1) if least > 1000 else 1 + _two_sided(scene, mesh).mean()
-    mesh = _refine(mesh, _Sizing(source, survey, mesh, detail), int(_BUDGET_SHARE * (budget - least) / nodes_per_point))
+    nodes_per_point = 1.2 * (1 + float(_two_sided(scene, mesh).mean()))
+    mesh = _refine(
+        mesh,
+        _Sizing(source, survey, mesh, detail, Workers(threads)),
+        int(_BUDGET_SHARE * (budget - least) / nodes_per_point),
+    )
+    mesh = in_spatial_order(mesh)
     two_sided = _two_sided(scene, mesh)
     back = np.where(two_sided, len(two_sided) + np.cumsum(two_sided) - 1, -1)
     return BakeMesh(_sides(scene, mesh), back, survey, detail, budget)

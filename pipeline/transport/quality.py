@@ -9,10 +9,11 @@ class Preset:
     added_vertices: int  # beyond the source's own
     effort: float  # multiplies photons and rays
     tolerance: float  # in 8-bit levels
+    light_share: float  # of `fit.max_lights`
 
 
 PRESETS = {
-    "draft": Preset(0.5, 30_000, 0.12, 2.5),
-    "normal": Preset(1.0, 140_000, 1.0, 0.8),
-    "high": Preset(1.6, 600_000, 6.0, 0.4),
+    "draft": Preset(0.4, 25_000, 0.08, 3.0, 0.4),
+    "normal": Preset(1.0, 140_000, 1.0, 0.8, 1.0),
+    "high": Preset(1.6, 600_000, 6.0, 0.4, 1.0),
 }

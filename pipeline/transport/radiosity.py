@@ -22,7 +22,7 @@ from pipeline.transport.quality import PRESETS
 from pipeline.transport.shadows import ShadowMesh
 from pipeline.transport.traceable import Traceable, triangle_materials
 
-_PHOTONS_PER_NODE, _FEWEST_PHOTONS, _MOST_PHOTONS = 50, 1_000_000, 30_000_000  # at an effort of 1
+_PHOTONS_PER_NODE, _FEWEST_PHOTONS, _MOST_PHOTONS = 25, 1_000_000, 30_000_000  # at an effort of 1
 _UNSEEN_TOLERANCE = 6.0  # times that of what is seen
 
 

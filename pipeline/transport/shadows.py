@@ -4,6 +4,7 @@ import numpy as np
 
 from pipeline._vector import Array, unit_rows
 from pipeline.mesh.refine import flip_edges, split_edges
+from pipeline.mesh.smoothing import bend_stencils
 from pipeline.mesh.topology import SETTLED, Mesh, add_at, area_normals, edge_lengths, edge_names, next_corner, runs
 from pipeline.transport.direct import DirectLight
 from pipeline.transport.levels import display_slope
@@ -13,6 +14,8 @@ _SHORTEST_EDGE = 1 / 450
 _SCAN_STEP = 1 / 700
 _SHADOW_WIDTH = 1 / 3500  # of the strip of triangles that carries a sharp shadow's edge
 _MAX_ROUNDS = 24
+_FLAT_BEND = 2.5  # times the allowed error; the error at an edge's middle is about a quarter of the bend
+_LEVELS_PER_RATIO = 75.0  # at least: an error of 1% counts as three quarters of a level
 
 
 class ShadowMesh:
@@ -33,12 +36,15 @@ class ShadowMesh:
 
     @property
     def irradiance(self) -> Array:
-        return self.indirect + self._soft + self._sharp
+        return self.indirect + self._soft[:, :3] + self._sharp
 
     def allowed_error(self, irradiance: Array, nodes: Array | slice) -> Array:
         """(n, 3) lux."""
         gain = self.gain[nodes]
-        return self.tolerance[nodes, None] / (gain * display_slope(gain * irradiance) + 1e-30)
+        exposed = gain * irradiance
+        # Dark places keep their proportions too, for whoever turns the exposure up.
+        slope = np.maximum(display_slope(exposed), _LEVELS_PER_RATIO / (exposed + 0.01) * (exposed < 1))
+        return self.tolerance[nodes, None] / (gain * slope + 1e-30)
 
     def _inward(self) -> Array:
         """Moves nodes on a border a little way in, so that each takes the light on its own side of a cut."""
@@ -54,9 +60,10 @@ class ShadowMesh:
         return unit_rows(add_at(ends, inward, len(steps))) * steps[:, None]
 
     def _soft_at(self, points: Array, labels: Array, nodes: Array, guess: Array) -> Array:
+        """(n, 4): see `DirectLight.soft`."""
         precision = 0.3 * self.allowed_error(guess, nodes).min(axis=1)
         matters = np.flatnonzero(self.gain[nodes].any(axis=1))
-        soft = np.zeros((len(points), 3))
+        soft = np.zeros((len(points), 4))
         soft[matters] = self._light.soft(points[matters], labels[matters], precision[matters])
         return soft
 
@@ -84,7 +91,7 @@ class ShadowMesh:
             known = asked[place] == born
             self._soft[count:][known] = soft[place[known]]
             others = count + np.flatnonzero(~known)
-            self._soft[others] = self._evaluate(others, self._soft[others])[0]
+            self._soft[others] = self._evaluate(others, self._soft[others, :3])[0]
 
     def _edges(self, among: Array) -> tuple[Array, Array, Array, Array]:
         """One half-edge for each edge that has some in `among`, its two nodes, and its length."""
@@ -93,13 +100,29 @@ class ShadowMesh:
         a, b = self.mesh.faces.ravel()[edges], next_corner(self.mesh.faces).ravel()[edges]
         return edges, a, b, np.linalg.norm(self._probes[a] - self._probes[b], axis=1)
 
+    def _bent(self) -> Array:
+        """(N,): where the soft light is not plainly flat, so that testing an edge's middle is worth its rays."""
+        fresh = self.mesh.select((self.mesh.flags & SETTLED == 0).any(axis=1))
+        nodes, coefficients = bend_stencils(fresh)
+        bends = np.abs(np.einsum("ek,ekc->ec", coefficients, self._soft[nodes, :3]))
+        sharp = (bends > _FLAT_BEND * self.allowed_error(self.irradiance[nodes[:, 0]], nodes[:, 0])).any(axis=1)
+        # A node with few faces around it has too little to be judged by.
+        bent = np.bincount(nodes.ravel(), minlength=len(self.indirect)) < 4
+        bent[nodes[sharp, :2]] = True
+        return bent
+
     def _errors(self, edges: Array, a: Array, b: Array, lengths: Array) -> tuple[Array, Array]:
         """Each edge's worst error over what is allowed, and the soft light at its middle."""
         labels, irradiance = self.mesh.facet[edges // 3], self.irradiance
         guess = (irradiance[a] + irradiance[b]) / 2
         allowed = self.allowed_error(guess, a)
-        soft = self._soft_at((self._probes[a] + self._probes[b]) / 2, labels, a, guess)
-        errors = (np.abs(soft - (self._soft[a] + self._soft[b]) / 2) / allowed).max(axis=1)
+        between = (self._soft[a] + self._soft[b]) / 2
+        soft, bent = between.copy(), self._bent() if self._light.has_soft else np.zeros(len(irradiance), bool)
+        tried = np.flatnonzero(bent[a] | bent[b])
+        middles = (self._probes[a[tried]] + self._probes[b[tried]]) / 2
+        soft[tried] = self._soft_at(middles, labels[tried], a[tried], guess[tried])
+        # Shorter edges would only draw the noise more finely.
+        errors = (np.abs(soft - between)[:, :3] / (allowed + soft[:, 3:] + between[:, 3:])).max(axis=1)
         if self._light.sharp_count:
             # A table leg's shadow can pass between an edge's ends and its middle, so the edge is scanned.
             steps = np.clip(lengths / (_SCAN_STEP * self._unit[a]), 1, 31).astype(int) | 1
