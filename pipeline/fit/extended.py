@@ -14,7 +14,7 @@ from pipeline.fit.lobes import NO_LIGHTS, Lights, design, gram, too_near, visibi
 from pipeline.fit.pursuit import Pursuit, ridge_for
 from pipeline.fit.samples import Samples, bounding_sphere
 from pipeline.fit.solvers import nonnegative, smooth_nonnegative
-from pipeline.mesh.topology import compact, edge_names, next_corner
+from pipeline.mesh.topology import areas, compact, edge_names, next_corner
 from pipeline.shading.walkthrough import Fit, pack_rgbe, pack_weights
 
 # For each edge, as shares of a weight's own effect. On a flat face the weights have little reason to change,
@@ -23,6 +23,7 @@ _SMOOTHING_FLAT, _SMOOTHING_CURVED = 0.08, 0.003
 _FLAT_TURN = 0.01  # radians
 _MOST_VERTICES = 50_000  # in one piece: its Gram matrices are held together, at 5 kB each
 _FEWEST_VERTICES = 400
+_EXTRA_STEPS = 200  # of descent, for an object that is far from its data
 _MOST_SPLITS = 3  # deep
 _SEAM_SHARE = 0.4  # of the lights
 
@@ -72,8 +73,8 @@ class _Region:
         )
 
 
-def _solve_weights(region: _Region, lights: Lights) -> Array:
-    """(V, L + 3), for lights that begin with the region's own."""
+def _solve_weights(region: _Region, lights: Lights) -> tuple[Array, float]:
+    """(V, L + 3), for lights that begin with the region's own; and the squared error times the area."""
     samples, count = region.samples, len(lights.widths)
     grams, near = np.empty((len(region.vertices), count + 4, count + 4), np.float32), []
     directions = samples.directions()
@@ -90,7 +91,11 @@ def _solve_weights(region: _Region, lights: Lights) -> Array:
     strengths = _SMOOTHING_CURVED + _SMOOTHING_FLAT / (1 + (turn / _FLAT_TURN) ** 2)
     smooth_nonnegative(grams, ridge, edges, ~region.pinned, strengths, x)
     x[:, :count] *= ~np.concatenate(near) | region.pinned[:, None]
-    return x
+    with_data = np.hstack([x, -np.ones_like(x[:, :1])])
+    errors = (with_data[:, None] @ grams @ with_data[:, :, None]).ravel()
+    return x, float(
+        errors @ np.bincount(region.faces.ravel(), np.repeat(areas(samples.positions[region.faces]), 3), len(x))
+    )
 
 
 def _quantise(samples: Samples, lights: Lights, x: Array, exposure: float) -> Fit:
@@ -125,7 +130,7 @@ def _halves(region: _Region, settings: Settings, rng: np.random.Generator) -> li
         pursuit = Pursuit(band.samples, band.lights, rng, settings.effort)
         pursuit.grow(most, settings.target_error)
         pursuit.polish(40)
-        x = _solve_weights(band, pursuit.lights)[np.searchsorted(band.vertices, region.vertices[seam])]
+        x = _solve_weights(band, pursuit.lights)[0][np.searchsorted(band.vertices, region.vertices[seam])]
         lights = pursuit.lights._replace(
             positions=unit_rows(region.samples.to_places(band.samples.to_world(pursuit.lights.positions)))
         )
@@ -144,21 +149,27 @@ def _halves(region: _Region, settings: Settings, rng: np.random.Generator) -> li
     return [region.part(half) for half in halves]
 
 
-def _fit_region(region: _Region, settings: Settings, rng: np.random.Generator, depth: int) -> list[Piece]:
-    count = len(region.vertices)
-    must_split = count > _MOST_VERTICES and len(region.faces) > 0
-    if not must_split:
+def _fit_region(region: _Region, settings: Settings, rng: np.random.Generator, depth: int) -> tuple[list[Piece], float]:
+    """The pieces, and their cost as in `_solve_weights`."""
+    count, pieces, cost = len(region.vertices), [], np.inf
+    if count <= _MOST_VERTICES or not len(region.faces):
         pursuit = Pursuit(region.samples, region.lights, rng, settings.effort)
         pursuit.grow(settings.max_lights, settings.target_error)
+        error = pursuit.error()
+        pursuit.polish(90 + int(_EXTRA_STEPS * min(error / 8, 1) ** 2))
+        x, cost = _solve_weights(region, pursuit.lights)
+        pieces = [
+            Piece(region.triangles, region.vertices, _quantise(region.samples, pursuit.lights, x, settings.exposure))
+        ]
         has_room = len(region.lights.widths) <= settings.max_lights // 2 and settings.max_lights >= 8
-        may_split = (
-            has_room and depth < _MOST_SPLITS and count > _FEWEST_VERTICES and region.samples.radius > settings.large
-        )
-        if not may_split or pursuit.error() < 2 * settings.target_error:
-            pursuit.polish(90)
-            fit = _quantise(region.samples, pursuit.lights, _solve_weights(region, pursuit.lights), settings.exposure)
-            return [Piece(region.triangles, region.vertices, fit)]
-    return [piece for half in _halves(region, settings, rng) for piece in _fit_region(half, settings, rng, depth + 1)]
+        large = count > _FEWEST_VERTICES and region.samples.radius > settings.large
+        if not (has_room and large and depth < _MOST_SPLITS and error > 2 * settings.target_error):
+            return pieces, cost
+    (left, left_cost), (right, right_cost) = (
+        _fit_region(half, settings, rng, depth + 1) for half in _halves(region, settings, rng)
+    )
+    # A seam takes lights of its own, so a split does not always pay.
+    return (left + right, left_cost + right_cost) if left_cost + right_cost < 0.9 * cost else (pieces, cost)
 
 
 def fit_extended(samples: Samples, faces: Array, settings: Settings, rng: np.random.Generator) -> list[Piece]:
@@ -173,4 +184,4 @@ def fit_extended(samples: Samples, faces: Array, settings: Settings, rng: np.ran
         np.zeros(count, bool),
         np.zeros((count, 3), np.float32),
     )
-    return _fit_region(whole, settings, rng, 0)
+    return _fit_region(whole, settings, rng, 0)[0]

@@ -133,7 +133,7 @@ def finish(samples: Samples, choices: list[tuple[PhongLights, Rules]], texel: Ar
     values = np.empty((len(choices), 2, len(samples.rows), 3), np.float32)
     directions = np.random.default_rng(0).permutation(samples.directions())[:_DIRECTIONS]
     for a, b in spans(len(samples.rows), 128):
-        batch = samples.batch(np.arange(a, b), directions, cosine_power=1)
+        batch = samples.batch(np.arange(a, b), directions)
         target = samples.displayed(batch.radiance)
         for out, (lights, rules) in zip(values, choices, strict=True):
             basis = lobes(batch, lights.positions, lights.shininess)

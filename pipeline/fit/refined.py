@@ -13,7 +13,7 @@ PORTABLE_LIGHTS = 8
 _VERTICES, _DIRECTIONS, _BATCHES = 64, 96, 12
 _CANDIDATES = 24
 _ROUNDS = 5
-_COSINE_POWER = 1.0  # this model has no Fresnel, so lights spent on grazing views are wasted
+_COSINE_POWER = 0.25  # eight lights cannot serve all views, and a walking visitor sees floors and tables at a slant
 
 _Data = tuple[Batch, Array]  # with its displayed values
 

@@ -108,16 +108,18 @@ def _projected_solid_angle(a: Vec3, b: Vec3, c: Vec3, normal: Vec3) -> float:
 
 
 @device
-def _from_face(world: World, index: int, origin: Vec3, normal: Vec3, precision: float, settings: _Settings) -> Vec3:
-    """The exact unshadowed irradiance, times the share that rays find unblocked (Heitz et al. 2018)."""
+def _from_face(
+    world: World, index: int, origin: Vec3, normal: Vec3, precision: float, settings: _Settings
+) -> tuple[Vec3, float]:
+    """The exact unshadowed irradiance times the share that rays find unblocked (Heitz et al. 2018), and its doubt."""
     face, height = world.faces[index], height_over(world, index, origin)
     if height == 0.0:
-        return ZERO
+        return ZERO, 0.0
     a, b, c = corner_directions(face, origin)
     unshadowed = scale(load(world.table.materials[face.material].emission), _projected_solid_angle(a, b, c, normal))
     steps = mean(unshadowed) / precision
     if steps <= 0.0:
-        return ZERO
+        return ZERO, 0.0
     # A shadow's edge covers a corner first, so the corners and a few more rays tell full light from penumbra.
     count = 3 + min(int(1.5 * math.sqrt(steps)) + 1, _FIRST_SAMPLES)
     passed, total, k, penumbra, last = ZERO, 0.0, 0, False, -1.0
@@ -137,7 +139,7 @@ def _from_face(world: World, index: int, origin: Vec3, normal: Vec3, precision: 
                     max(count, 3 + min(16 << int(math.log2(steps / 24.0 + 1.0)), settings.most_samples // 4)),
                 )
             last = mean(clear)
-    return mul(unshadowed, scale(passed, 1.0 / (total + 1e-300)))
+    return mul(unshadowed, scale(passed, 1.0 / (total + 1e-300))), penumbra * 0.25 * mean(unshadowed) / count**0.75
 
 
 @device
@@ -182,7 +184,9 @@ def _soft(
     for i in range(len(points)):
         origin, normal = _stand_at(world, load(points[i]), labels[i], settings.most_lift)
         for index in exact:
-            accumulate(out[i], _from_face(world, index, origin, normal, precision[i], settings))
+            irradiance, doubt = _from_face(world, index, origin, normal, precision[i], settings)
+            accumulate(out[i], irradiance)
+            out[i, 3] = math.hypot(out[i, 3], doubt)
         for group in range(2):
             if (len(emitters.tree) if group == 0 else emitters.bright_sky.total) > 0:
                 irradiance, doubt = _from_group(world, emitters, group, origin, normal, precision[i], settings)

@@ -97,6 +97,8 @@ class _Sizing:
     def __init__(self, source: Traceable, survey: Survey, mesh: Mesh, detail: float, workers: Workers) -> None:
         scene, self._unit = source.scene, survey.size / detail
         self._source, self._survey, self._detail, self._workers = source, survey, detail, workers
+        # Soft sky light gets no refinement of its own later, as lamps' light does.
+        self._longest = _LONGEST_EDGE * (1 if scene.sky is None else 0.7)
         material = triangle_materials(scene)
         alphas = [max(m.lobe_roughness**2, 1.5 * MIN_ALPHA) if m.glossy else np.inf for m in scene.materials]
         self._alpha = np.array(alphas)[material]
@@ -121,7 +123,7 @@ class _Sizing:
         longest, seen = lengths.max(axis=1), survey.seen[facet]
         outside = np.maximum(np.linalg.norm(center - survey.center, axis=1) - survey.radius - longest / 2, 0)
         zoom = survey.local_size(center, longest / 2) / survey.size
-        allowed = np.minimum(_LONGEST_EDGE * zoom, 0.14 * self._alpha[facet]) * self._unit + 0.25 * outside
+        allowed = np.minimum(self._longest * zoom, 0.14 * self._alpha[facet]) * self._unit + 0.25 * outside
         # Light seldom changes along a moulding as fast as across it.
         stretch = np.sqrt(np.clip(0.6 * _CORNER_EDGE * self._unit / (self._width[facet] + 1e-300), 1, 25))
         rows, side = np.nonzero(

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline._vector import Array
 from pipeline._work import Workers
 from pipeline.mesh.decimate import decimate
-from pipeline.mesh.smoothing import hat_areas
+from pipeline.mesh.smoothing import hat_areas, hat_averages
 from pipeline.mesh.topology import Mesh, compact
 from pipeline.scene.types import Scene
 from pipeline.shading.surface import mean_surfaces
@@ -102,7 +102,9 @@ def solve_radiosity(
 ) -> Radiosity:
     preset, sides = PRESETS[quality], mesh.sides
     tolerance = tolerance or preset.tolerance
-    photons = photons or int(
+    # Strong caustics, and sky light indoors, come by photons alone.
+    needy = scene.sky is not None or any(m.metallic > 0 for m in scene.materials)
+    photons = photons or (3 if needy and mesh.vertex_count < 100_000 else 1) * int(
         preset.effort * np.clip(_PHOTONS_PER_NODE * mesh.vertex_count, _FEWEST_PHOTONS, _MOST_PHOTONS)
     )
     target, nodes, normals, area = (
@@ -113,7 +115,8 @@ def solve_radiosity(
     )
     deposits = trace_photons(target, mesh, nodes, workers, photons, seed)["deposits"]
     regions = Regions(mesh, normals)
-    rough = tamed(deposits.sum(axis=1), area, regions)
+    averages, direct = hat_averages(sides), tamed(deposits[:, DIRECT], area, regions)
+    rough = direct + averages @ tamed(deposits.sum(axis=1) - deposits[:, DIRECT], area, regions)
     exposure = auto_exposure(scene, target, nodes, rough)
     if not rough[_nodes_of(sides, mesh.survey.seen.ravel()[sides.facet])].any() and not all(
         m.unlit for m in scene.materials
@@ -128,7 +131,7 @@ def solve_radiosity(
     indirect = estimate_indirect(
         target, mesh, normals, radiant, deposits, regions, gain.max(axis=1), workers, preset.effort, tolerance, seed
     )
-    coarse = indirect + tamed(deposits[:, DIRECT], area, regions)
+    coarse = indirect + direct
 
     unit = mesh.survey.local_size(sides.node_positions) / mesh.detail
     shown = sides.select(_shown_faces(scene, mesh, np.maximum(coarse, rough).max(axis=1) * exposure))

@@ -14,6 +14,7 @@ _SHORTEST_EDGE = 1 / 450
 _SCAN_STEP = 1 / 700
 _SHADOW_WIDTH = 1 / 3500  # of the strip of triangles that carries a sharp shadow's edge
 _MAX_ROUNDS = 24
+_FEW_SPLITS = 0.01  # of the nodes
 _FLAT_BEND = 2.5  # times the allowed error; the error at an edge's middle is about a quarter of the bend
 _LEVELS_PER_RATIO = 75.0  # at least: an error of 1% counts as three quarters of a level
 
@@ -149,7 +150,8 @@ class ShadowMesh:
             chosen, waiting = np.split(worst, [max(room // 3, min(room, 500))])
             self.mesh.flags[...] |= SETTLED
             self.mesh.flags.ravel()[edges[waiting]] = 0
-            if not len(chosen):
+            # A round costs as much for a few edges as for many. Sharp shadows are worth it to the last.
+            if len(chosen) <= (0 if self._light.sharp_count else _FEW_SPLITS * len(self.indirect)):
                 break
             self._split(edges[chosen], soft=soft[chosen])
             self.mesh = flip_edges(self.mesh)
