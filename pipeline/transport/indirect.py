@@ -111,7 +111,7 @@ def estimate_indirect(
     # Light that the photons brought and the pilot did not find comes from a source too small for rays.
     missed = regions.ratio(landed, level * area, np.inf)
     contrast = np.where(missed > 2, np.minimum(_PILOT_RAYS * missed, 1e6), contrast)
-    level = averages @ (averages @ np.maximum(level, np.where(missed > 2, landed / area, 0))) + 1e-30
+    level = np.maximum(*(averages @ (averages @ x) for x in (level, tamed(spread, area, regions).mean(axis=1)))) + 1e-30
     direct = averages @ tamed(deposits[:, DIRECT], area, regions).mean(axis=1)
     slope = gain * display_slope(gain * (level + direct))
 

@@ -34,7 +34,7 @@ from pipeline.transport.world import MAX_LAYERS, World, find_hit, leave
 FACE, LAMP, SUN, BRIGHT_SKY, SOFT_SKY = range(5)
 _SUN_GRID, _SKY_GRID = (1, 1, 96, 96), (8, 16, 16, 16)  # direction, then position
 _LAMP_CELLS = 8192
-_PILOT_RAYS = 12
+_PILOT_RAYS = 16
 _GLOSS_WORTH = 100.0
 
 _CELL = np.dtype([("low", "f4", 4), ("size", "f4", 4), ("kind", "i4"), ("index", "i4"), ("outer", "i4")])
@@ -121,7 +121,7 @@ def _guide(useful: Array) -> Array:
     """Chances for a 4D grid of cells. The pilot may have missed a cell beside a useful one, or any other."""
     padded = np.pad(useful, ((0, 0), (0, 0), (1, 1), (1, 1)))
     beside = np.lib.stride_tricks.sliding_window_view(padded, (3, 3), axis=(2, 3)).max(axis=(-2, -1))
-    return (np.sqrt(useful) + 0.15 * np.sqrt(beside) + 0.008).ravel()
+    return (np.sqrt(useful) + 0.12 * np.sqrt(beside) + 0.003).ravel()
 
 
 def _worth(world: World, survey: Survey, seen: Array) -> Array:

@@ -102,11 +102,9 @@ def solve_radiosity(
 ) -> Radiosity:
     preset, sides = PRESETS[quality], mesh.sides
     tolerance = tolerance or preset.tolerance
-    # Strong caustics, and sky light indoors, come by photons alone.
-    needy = scene.sky is not None or any(m.metallic > 0 for m in scene.materials)
-    photons = photons or (3 if needy and mesh.vertex_count < 100_000 else 1) * int(
-        preset.effort * np.clip(_PHOTONS_PER_NODE * mesh.vertex_count, _FEWEST_PHOTONS, _MOST_PHOTONS)
-    )
+    # Strong caustics, and sky light indoors, come by photons alone. Most of the sky's miss, and cost one ray.
+    fewest = _FEWEST_PHOTONS * (12 if scene.sky is not None else 3 if any(m.metallic for m in scene.materials) else 1)
+    photons = photons or int(preset.effort * np.clip(_PHOTONS_PER_NODE * mesh.vertex_count, fewest, _MOST_PHOTONS))
     target, nodes, normals, area = (
         mesh.traceable(scene),
         mesh.corner_nodes,
