@@ -47,7 +47,7 @@ def pack_rgbe(values: Array) -> Array:
     weights = 1 / (channels / peak + np.float32(0.01))
     lowest = np.ceil(4 * np.log2(peak / np.float32(255.4)) + _EXPONENT_BIAS)
     packed, least = np.zeros((4, len(peak)), np.float32), np.full(len(peak), np.inf, np.float32)
-    for extra in range(3):
+    for extra in range(4):
         exponent = np.clip(lowest + extra, 0, 255)
         step = np.exp2((exponent - _EXPONENT_BIAS) / 4)
         mantissas = np.minimum(np.rint(channels / step), 255)

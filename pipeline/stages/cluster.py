@@ -25,6 +25,8 @@ IDLE_SECONDS = 120.0  # how long a cluster may have no workers
 _LARGE = 1 << 16  # bytes from which an array travels by itself
 _REMEMBERED = 32  # shared values that the cluster keeps between calls
 _UNPACKING = threading.Lock()
+# The last chunk's parcels. Dask drops a worker's copy whenever it falls idle, and the BVH would be built again.
+_IN_USE: dict[str, "_Parcel"] = {}
 
 
 class _Parcel:
@@ -89,6 +91,9 @@ def _run_chunk(order: _Parcel, keys: list[str], *parcels: _Parcel) -> Arrays:
         raise InputError("a worker has another version of this package; install the same one on every machine")
     by_key = {f"parcel-{key}": parcel for key, parcel in zip(keys, parcels, strict=True)}
     with _UNPACKING:
+        by_key = {key: _IN_USE.get(key, parcel) for key, parcel in by_key.items()}
+        _IN_USE.clear()
+        _IN_USE.update(by_key)
         values = [by_key[key].unpack(by_key) for key in shared]
     result: Arrays = pickle.loads(task)(pickle.loads(item), *values)
     return result
