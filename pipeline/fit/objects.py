@@ -121,7 +121,7 @@ def fit_fixed_function(subject: Subject, count: int, effort: float, seed: int) -
 def mean_gloss(subject: Subject) -> Array:
     """`Part.mean_gloss`: the mean is taken as displayed, or a small highlight would brighten the whole."""
     samples, result = subject.samples, []
-    directions = np.random.default_rng(0).permutation(samples.directions())[:256]
+    directions = np.arange(len(samples.solid_angles))  # all of them: gaps in the grid would mottle the mean
     for a, b in spans(len(samples.rows), 512):
         batch = samples.batch(np.arange(a, b), directions, cosine_power=1)
         roots = np.sqrt(np.minimum(batch.gloss, 1) + batch.matte[:, :, None])
