@@ -62,11 +62,6 @@ def kernel(function: Function) -> Function:
     return _cached(function, _nrt=False)
 
 
-def allocating_kernel(function: Function) -> Function:
-    """An entry point that may create arrays."""
-    return _cached(function)
-
-
 def device(function: Function) -> Function:
     """A helper that only kernels can call. It cannot allocate."""
     return cast(Function, numba.njit(**_HELPER, **_OPTIONS)(function))
