@@ -11,7 +11,7 @@ from pipeline.scene.types import Material
 from pipeline.shading.walkthrough import Fit, Part, Walkthrough
 
 EXTENSION = "VL_walkthrough"
-VERSION = 1
+VERSION = 2
 
 Json = dict[str, Any]
 # Takes a key and its array, and returns what stands for the array in the JSON, or None to leave it out.
@@ -76,9 +76,9 @@ def _describe_material(material: Material) -> Json:
 
 
 def _describe_fit(fit: Fit, store: Store) -> Json:
-    lights = zip(fit.positions.tolist(), fit.colors.tolist(), fit.widths.tolist(), strict=True)
+    columns = {"position": fit.positions, "color": fit.colors, "width": fit.widths, "radius": fit.radii}
     return {
-        "lights": [{"position": position, "color": color, "width": width} for position, color, width in lights],
+        "lights": [{key: values[i].tolist() for key, values in columns.items()} for i in range(len(fit.colors))],
         "shininess": float(fit.shininess),
         **_store_all({"base": fit.base, "weights": fit.weights}, store),
     }

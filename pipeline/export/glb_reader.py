@@ -212,7 +212,7 @@ class _Reader:
         )
 
     def fit(self, name: str, described: Json, count: int) -> Fit:
-        lights = described["lights"]
+        lights = [{"radius": 0, **light} for light in described["lights"]]  # version 1 has no radius
         _require(name != "extended" or len(lights) <= MAX_EXTENDED_LIGHTS, "a part has too many lights")
 
         def column(key: str, *shape: int) -> Array:
@@ -224,6 +224,7 @@ class _Reader:
             positions=column("position", 4),
             colors=column("color", 3),
             widths=column("width"),
+            radii=column("radius"),
             shininess=_typed(float, described["shininess"]),
             base=self.array(described, "base", np.uint8, (count, 4)),
             weights=self.array(described, "weights", np.uint8, (count, len(lights) if name == "extended" else 3)),

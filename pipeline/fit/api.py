@@ -25,6 +25,7 @@ class FittedLights:
     positions: Array  # (L, 4): w is 1 for a point, 0 for a direction towards the light
     colors: Array  # (L, 3)
     widths: Array  # (L,) extended only
+    radii: Array  # (L,) likewise
     shininess: float  # paper and refined only
     base: Array  # (V, 3): the ambient term for extended, else the emitted colour
     weights: Array  # (V, L) for extended, else (V, 3), the specular colour
@@ -119,6 +120,7 @@ def fit_lights(
         fit.positions,
         fit.colors,
         fit.widths,
+        fit.radii,
         fit.shininess,
         unpack_rgbe(fit.base),
         unpack_weights(fit.weights),

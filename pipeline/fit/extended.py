@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline._vector import Array, unit_rows
+from pipeline._vector import Array
 from pipeline._work import spans
-from pipeline.fit.lobes import NO_LIGHTS, Lights, design, gram, too_near, visibility_weights
+from pipeline.fit.lobes import NO_LIGHTS, Lights, design, gram, to_places, to_world, too_near, visibility_weights
 from pipeline.fit.pursuit import Pursuit, ridge_for
 from pipeline.fit.samples import Samples, bounding_sphere
 from pipeline.fit.solvers import nonnegative, smooth_nonnegative
@@ -60,8 +60,7 @@ class _Region:
         used = np.append((self.values[kept][self.pinned[kept], :-3] > 0).any(axis=0), [True] * 3)
         center, radius = bounding_sphere(self.samples.positions[kept])
         samples = replace(self.samples.select(kept), center=center, radius=radius)
-        lights = self.lights.select(used[:-3])
-        lights = lights._replace(positions=unit_rows(samples.to_places(self.samples.to_world(lights.positions))))
+        lights = to_places(samples, to_world(self.samples, self.lights.select(used[:-3])))
         return _Region(
             samples,
             self.vertices[kept],
@@ -101,16 +100,10 @@ def _solve_weights(region: _Region, lights: Lights) -> tuple[Array, float]:
 def _quantise(samples: Samples, lights: Lights, x: Array, exposure: float) -> Fit:
     peaks = x[:, :-3].max(axis=0, initial=0)
     lights, weights, peaks = lights.select(peaks > 0), x[:, :-3][:, peaks > 0], peaks[peaks > 0]
-    colors = (lights.colors * peaks[:, None] / exposure).astype(np.float32)
-    widths, base = lights.widths.astype(np.float32), pack_rgbe(x[:, -3:] / exposure)
-    return Fit(
-        samples.to_world(lights.positions),
-        colors,
-        widths,
-        1.0,
-        base,
-        np.ascontiguousarray(pack_weights(weights / peaks)),
-    )
+    placed = to_world(samples, lights._replace(colors=lights.colors * peaks[:, None] / exposure))
+    positions, colors, widths, radii = (values.astype(np.float32) for values in placed)
+    base, weights = pack_rgbe(x[:, -3:] / exposure), np.ascontiguousarray(pack_weights(weights / peaks))
+    return Fit(positions, colors, widths, radii, 1.0, base, weights)
 
 
 def _halves(region: _Region, settings: Settings, rng: np.random.Generator) -> list[_Region]:
@@ -131,9 +124,7 @@ def _halves(region: _Region, settings: Settings, rng: np.random.Generator) -> li
         pursuit.grow(most, settings.target_error)
         pursuit.polish(40)
         x = _solve_weights(band, pursuit.lights)[0][np.searchsorted(band.vertices, region.vertices[seam])]
-        lights = pursuit.lights._replace(
-            positions=unit_rows(region.samples.to_places(band.samples.to_world(pursuit.lights.positions)))
-        )
+        lights = to_places(region.samples, to_world(band.samples, pursuit.lights))
         inherited, added = len(band.lights.widths), len(lights.widths) - len(band.lights.widths)
         # The band's inherited lights are those of the region's that its pinned vertices use, in order.
         on_band = np.searchsorted(region.vertices, band.vertices[band.pinned])

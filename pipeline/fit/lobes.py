@@ -1,4 +1,4 @@
-"""The extended model as least squares: GGX lobes with a weight at each vertex, plus an ambient colour.
+"""The extended model as least squares: round lights with a weight at each vertex, plus an ambient colour.
 
 A vertex has L + 3 unknowns: the lights' weights, then the ambient term's channels. Errors are measured
 in radiance, scaled by how much they show on the screen.
@@ -8,20 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import float32, float64, kernel
-from pipeline._vector import Array, Vec3
+from pipeline._jit import float32, float64, inline, kernel
+from pipeline._vector import Array, Vec3, add_scaled, normalize, scale, tangents
 from pipeline.fit.samples import Batch, Samples, add_position_gradient, light_direction
-from pipeline.shading.models import ambient_fresnel, ggx_lobe, half_cosine_squared, light_alpha2, lobe_fresnel
+from pipeline.shading.models import ambient_fresnel, light_alpha2, light_size2, lobe_fresnel, sphere_lobe
 from pipeline.shading.walkthrough import Fit, unpack_rgbe, unpack_weights
 
 _CLEARANCE = 1.5  # a light nearer a vertex than this many edges could flare between the vertices, unseen by the fit
-_ONE, _TWO, _HALF = float32(1), float32(2), float32(0.5)
+_ONE = float32(1)
+_TURN, _GROWTH = 2e-3, 0.01  # the steps of finite differences: in radians, and as a share
 
 
 class Lights(NamedTuple):
     positions: Array  # (L, 4) homogeneous, among `Batch.places`
     colors: Array  # (L, 3)
     widths: Array  # (L,)
+    radii: Array  # (L,) homogeneous too: they scale with `positions`
 
     def select(self, which: Array | slice) -> "Lights":
         return Lights(*(values[which] for values in self))
@@ -30,7 +32,22 @@ class Lights(NamedTuple):
         return Lights(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
 
-NO_LIGHTS = Lights(np.zeros((0, 4)), np.zeros((0, 3)), np.zeros(0))
+NO_LIGHTS = Lights(np.zeros((0, 4)), np.zeros((0, 3)), np.zeros(0), np.zeros(0))
+
+
+def to_world(samples: Samples, lights: Lights) -> Lights:
+    """Positions and radii as in a `Fit`."""
+    near = lights.positions[:, 3] > 0
+    divisor = np.where(near, lights.positions[:, 3] / samples.radius, np.linalg.norm(lights.positions, axis=1))
+    return lights._replace(positions=samples.to_world(lights.positions), radii=lights.radii / divisor)
+
+
+def to_places(samples: Samples, lights: Lights) -> Lights:
+    """Undoes `to_world`."""
+    positions = samples.to_places(lights.positions)
+    length = np.linalg.norm(positions, axis=1)
+    radii = lights.radii / np.where(positions[:, 3] > 0, samples.radius, 1)
+    return lights._replace(positions=positions / length[:, None], radii=radii / length)
 
 
 def visibility_weights(batch: Batch) -> Array:
@@ -57,14 +74,15 @@ def _fill(
                 continue
             x, y, z = float32(direction[0]), float32(direction[1]), float32(direction[2])
             alpha2 = float32(light_alpha2(alpha, lights.widths[i]))
+            size2 = float32(light_size2(lights.radii[i], reach * reach))
             for k in range(len(vz)):
                 vl = vx[k] * x + vy[k] * y + vz[k] * z
-                values[k], fresnel[k] = ggx_lobe(vz[k], z, vl, alpha2), lobe_fresnel(vl)
+                values[k], fresnel[k] = sphere_lobe(vz[k], z, vl, alpha2, size2), lobe_fresnel(vl)
             for c in range(3):
                 head_on, rise = float32(lights.colors[i, c] * f0[c]), float32(lights.colors[i, c] * (f90 - f0[c]))
-                row, scale = out[v, i, c], scales[v, c]
+                row, shown = out[v, i, c], scales[v, c]
                 for k in range(len(vz)):
-                    row[k] = scale[k] * values[k] * (head_on + rise * fresnel[k])
+                    row[k] = shown[k] * values[k] * (head_on + rise * fresnel[k])
         for c in range(3):
             head_on, rise, rough = float32(f0[c]), float32(f90 - f0[c]), float32(alpha)
             for k in range(len(vz)):
@@ -95,54 +113,57 @@ def residual(rows: Array, x: Array) -> Array:
     return (np.hstack([x, -np.ones_like(x[:, :1])])[:, None] @ rows).reshape(len(x), 3, -1)
 
 
+@inline
+def _lobe_at(views: Array, k: int, light: Vec3, alpha2: float, size2: float) -> float:
+    x, y, z = float32(light[0]), float32(light[1]), float32(light[2])
+    return sphere_lobe(views[2, k], z, views[0, k] * x + views[1, k] * y + views[2, k] * z, alpha2, size2)
+
+
 @kernel
 def _gradient(batch: Batch, lights: Lights, alpha: float, rows: Array, x: Array, errors: Array, out: Array) -> None:
+    """By finite differences of the lobe itself, which vectorise so well that a formula would gain little."""
     for v in range(len(x)):
-        vx, vy, vz = batch.views[v, 0], batch.views[v, 1], batch.views[v, 2]
+        views = batch.views[v]
         for i in range(len(lights.widths)):
             if x[v, i] <= 0.0:
                 continue
-            direction, reach = light_direction(batch, v, lights.positions[i])
-            lx, ly, lz = float32(direction[0]), float32(direction[1]), float32(direction[2])
-            a2 = float32(light_alpha2(alpha, lights.widths[i]))
-            light_root = np.sqrt(lz * lz * (_ONE - a2) + a2)
-            gx = gy = gz = by_alpha = red = green = blue = float32(0)
-            for k in range(len(vz)):
-                r, g, b = (
-                    errors[v, 0, k] * rows[v, i, 0, k],
-                    errors[v, 1, k] * rows[v, i, 1, k],
-                    errors[v, 2, k] * rows[v, i, 2, k],
-                )
-                red, green, blue, pull = red + r, green + g, blue + b, r + g + b
-                # Derivatives of the logarithm of `ggx_lobe`, less the factors that a weight absorbs.
-                vl = vx[k] * lx + vy[k] * ly + vz[k] * lz
-                nh2 = half_cosine_squared(vz[k], lz, vl)
-                over_spread = _TWO / (nh2 * (a2 - _ONE) + _ONE)
-                by_half = pull * (_ONE - a2) * over_spread / (_ONE + vl + float32(1e-6))
-                view_root = np.sqrt(vz[k] * vz[k] * (_ONE - a2) + a2)
-                by_masking = pull / (lz * view_root + vz[k] * light_root)
-                gx, gy = gx - by_half * nh2 * vx[k], gy - by_half * nh2 * vy[k]
-                gz += by_half * (vz[k] + lz - nh2 * vz[k]) - by_masking * (
-                    view_root + vz[k] * lz * (_ONE - a2) / light_root
-                )
-                masking = lz * (_ONE - vz[k] * vz[k]) / view_root + vz[k] * (_ONE - lz * lz) / light_root
-                by_alpha += pull * (_ONE / a2 - nh2 * over_spread) - _HALF * by_masking * masking
+            light, reach = light_direction(batch, v, lights.positions[i])
+            right, up = tangents(light)
+            to_right, to_up = normalize(add_scaled(light, right, _TURN)), normalize(add_scaled(light, up, _TURN))
+            radius = lights.radii[i]
+            alpha2, size2 = float32(light_alpha2(alpha, lights.widths[i])), float32(light_size2(radius, reach * reach))
+            rougher, growth = float32(alpha2 * (1 + _GROWTH)), float32(_GROWTH * (alpha2 + size2))
+            by_right = by_up = by_alpha = by_size = red = green = blue = float32(0)
+            for k in range(views.shape[1]):
+                r, g = errors[v, 0, k] * rows[v, i, 0, k], errors[v, 1, k] * rows[v, i, 1, k]
+                b = errors[v, 2, k] * rows[v, i, 2, k]
+                lobe = _lobe_at(views, k, light, alpha2, size2)
+                red, green, blue, pull = red + r, green + g, blue + b, (r + g + b) / (lobe + float32(1e-20))
+                by_right += pull * (_lobe_at(views, k, to_right, alpha2, size2) - lobe)
+                by_up += pull * (_lobe_at(views, k, to_up, alpha2, size2) - lobe)
+                by_alpha += pull * (_lobe_at(views, k, light, rougher, size2) - lobe)
+                by_size += pull * (_lobe_at(views, k, light, alpha2, size2 + growth) - lobe)
             weight = float64(x[v, i])
-            add_position_gradient(batch, v, direction, reach, (weight * gx, weight * gy, weight * gz), out[i])
-            for column, value in enumerate((red, green, blue, by_alpha * a2)):
+            by_turn = scale(add_scaled(scale(right, float64(by_right)), up, float64(by_up)), weight / _TURN)
+            # `light_size2` depends on radius / reach alone.
+            by_radius2 = weight * by_size / growth * (2.0 * reach / (4.0 * reach * reach + 3.0 * radius * radius)) ** 2
+            by_reach = -2.0 * by_radius2 * radius * radius / reach
+            add_position_gradient(batch, v, add_scaled(scale(by_turn, 1.0 / reach), light, by_reach), out[i])
+            for column, value in enumerate((red, green, blue, by_alpha / float32(_GROWTH))):
                 out[i, 4 + column] += weight * value
+            out[i, 8] += by_radius2
 
 
 def gradient(samples: Samples, batch: Batch, lights: Lights, rows: Array, x: Array) -> Array:
-    """(L, 8): of half the squared error by each light's position, log colour and log alpha squared."""
-    out = np.zeros((len(lights.widths), 8))
+    """(L, 9): of half the squared error by each light's position, log colour, log alpha squared and radius squared."""
+    out = np.zeros((len(lights.widths), 9))
     _gradient(batch, lights, samples.alpha, rows.reshape(*rows.shape[:2], 3, -1), x, residual(rows, x), out)
     return out
 
 
 def predict(samples: Samples, fit: Fit, vertices: Array, batch: Batch, exposure: float) -> Array:
     """(V, 3, K) exposed radiance, from the quantised numbers."""
-    lights = Lights(samples.to_places(fit.positions), fit.colors, fit.widths)
+    lights = to_places(samples, Lights(fit.positions, fit.colors, fit.widths, fit.radii))
     rows = design(samples, batch, lights, np.ones_like(batch.gloss), clearance=0.0)
     x = np.hstack([unpack_weights(fit.weights[vertices]), unpack_rgbe(fit.base[vertices])]) * float32(exposure)
     return residual(rows, x) + batch.radiance

@@ -23,7 +23,7 @@ from pipeline.transport.radiosity import Radiosity
 from pipeline.transport.traceable import interpolate_attributes
 
 _UNSEEN_IMPORTANCE = 0.03
-_FIT_FIELDS = ("positions", "colors", "widths", "shininess", "base", "weights")
+_FIT_FIELDS = ("positions", "colors", "widths", "radii", "shininess", "base", "weights")
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,8 @@ def fit_to_arrays(name: str, fit: Fit) -> Arrays:
 
 
 def fit_from_arrays(name: str, arrays: Arrays) -> Fit:
-    positions, colors, widths, shininess, base, weights = (arrays[f"{name}_{field}"] for field in _FIT_FIELDS)
-    return Fit(positions, colors, widths, float(shininess), base, weights)
+    positions, colors, widths, radii, shininess, base, weights = (arrays[f"{name}_{field}"] for field in _FIT_FIELDS)
+    return Fit(positions, colors, widths, radii, float(shininess), base, weights)
 
 
 def phong_error(subject: Subject, fit: Fit, held_out: bool = True) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._jit import float32, inline, kernel
-from pipeline._vector import Array
+from pipeline._vector import Array, add_scaled, scale
 from pipeline._work import spans
 from pipeline.fit.samples import Batch, Samples, add_position_gradient, light_direction
 from pipeline.shading.models import blinn_lobe, half_cosine_squared
@@ -101,7 +101,8 @@ def _shape_gradient(batch: Batch, positions: Array, shininess: float, pulls: Arr
                     gx, gy = gx - by_view * views[0, k], gy - by_view * views[1, k]
                     gz += 2.0 * pull / (views[2, k] + z) - by_view * views[2, k]
                     out[i, 7] += pull * np.log(float32(half_cosine_squared(views[2, k], z, vl)))
-            add_position_gradient(batch, v, (x, y, z), reach, (gx, gy, gz), out[i])
+            across = add_scaled((gx, gy, gz), (x, y, z), -(gx * x + gy * y + gz * z))
+            add_position_gradient(batch, v, scale(across, 1.0 / reach), out[i])
 
 
 def solve_vertices(batch: Batch, target: Array, basis: Array, colors: Array, rules: Rules) -> Solution:
@@ -142,9 +143,9 @@ def finish(samples: Samples, choices: list[tuple[PhongLights, Rules]], texel: Ar
     for (emitted, specular), (lights, _) in zip(values, choices, strict=True):
         peak = max(float(specular.max()), 1e-6)
         base = emitted if texel is None else np.minimum(emitted / np.maximum(texel, 1e-3), MAX_TEXTURED_BASE)
-        colors, widths = (lights.colors * peak).astype(np.float32), np.zeros(len(lights.colors), np.float32)
+        colors, zeros = (lights.colors * peak).astype(np.float32), np.zeros(len(lights.colors), np.float32)
         positions, weights = samples.to_world(lights.positions), pack_weights(specular / peak)
-        fits.append(Fit(positions, colors, widths, float(lights.shininess), pack_rgbe(base), weights))
+        fits.append(Fit(positions, colors, zeros, zeros, float(lights.shininess), pack_rgbe(base), weights))
     return fits
 
 

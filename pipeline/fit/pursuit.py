@@ -11,6 +11,8 @@ RIDGE = 1e-4  # of an unknown's mean effect: keeps weights small where a light b
 _VERTICES, _DIRECTIONS, _BATCHES = 48, 128, 16
 _CANDIDATES = 80
 _WIDTHS = (0.0, 0.05, 0.1, 0.2, 0.35, 0.6)
+_RADII = (0.0, 0.1, 0.2, 0.3, 0.5)  # over the distance
+_LARGEST_RADIUS = 3.0
 _SWEEPS = 25
 
 _Data = tuple[Batch, Array]  # with its `visibility_weights`
@@ -33,7 +35,9 @@ def _add_lights(samples: Samples, data: _Data, lights: Lights, count: int, rng: 
     errors = residual(rows, x)
     positions, vertices, directions = propose_lights(rng, batch, -errors.sum(axis=1), _CANDIDATES)
     colors = batch.gloss[vertices, :, directions] / (np.array(samples.f0) + 0.02 * samples.f90) + 1e-9
-    candidates = Lights(positions, colors / colors.max(axis=1, keepdims=True), rng.choice(_WIDTHS, _CANDIDATES))
+    reach = np.linalg.norm(positions[:, :3] - positions[:, 3:] * batch.places[vertices], axis=1)
+    widths, radii = rng.choice(_WIDTHS, _CANDIDATES), rng.choice(_RADII, _CANDIDATES) * reach
+    candidates = Lights(positions, colors / colors.max(axis=1, keepdims=True), widths, radii)
     offers = design(samples, batch, candidates, scales)[:, :_CANDIDATES]
     used = rows[:, :-1] * (x > 0)[:, :, None]
     own, cross = gram(used).astype(np.float64), (used @ offers.transpose(0, 2, 1)).astype(np.float64)
@@ -60,12 +64,14 @@ def _descend(
     for turn in np.resize(rng.permutation(len(batches)), steps):
         step = free * adam.step(gradient(samples, batches[turn][0], lights, *_solve(samples, batches[turn], lights)))
         alpha2 = samples.alpha**2 + lights.widths**2
-        positions = settle(lights.positions + 0.3 * np.sqrt(alpha2).clip(0.06, 0.3)[:, None] * step[:, :4])
+        breadth = np.sqrt(alpha2 + 0.1 * lights.radii**2).clip(0.06, 0.3)
+        positions = settle(lights.positions + 0.3 * breadth[:, None] * step[:, :4])
         colors = lights.colors * np.exp(0.08 * step[:, 4:7])
         widths = np.sqrt(
             np.clip(alpha2 * np.exp(0.15 * step[:, 7]) - samples.alpha**2, 0, 1 - min(samples.alpha**2, 1))
         )
-        lights = Lights(positions, colors / colors.max(axis=1, keepdims=True), widths)
+        radii = np.clip(lights.radii + 0.1 * (lights.radii + 0.5 * np.sqrt(alpha2)) * step[:, 8], 0, _LARGEST_RADIUS)
+        lights = Lights(positions, colors / colors.max(axis=1, keepdims=True), widths, radii)
     return lights
 
 

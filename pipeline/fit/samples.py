@@ -126,9 +126,9 @@ def light_direction(batch: Batch, vertex: int, light: Array) -> tuple[Vec3, floa
 
 
 @inline
-def add_position_gradient(batch: Batch, vertex: int, direction: Vec3, reach: float, local: Vec3, out: Array) -> None:
-    """Carries a gradient with respect to `light_direction`'s result back to the light's four numbers."""
-    x, y, z = scale(add_scaled(local, direction, -dot(local, direction)), 1 / reach)
+def add_position_gradient(batch: Batch, vertex: int, local: Vec3, out: Array) -> None:
+    """Carries a gradient by the vector towards a light, in the vertex's frame, back to the light's four numbers."""
+    x, y, z = local
     frame = batch.frames[vertex]
     for axis in range(3):
         value = x * frame[0, axis] + y * frame[1, axis] + z * frame[2, axis]

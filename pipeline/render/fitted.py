@@ -8,7 +8,7 @@ from pipeline._jit import device, inline, kernel
 from pipeline._vector import ONE, ZERO, Array, Vec3, add, add_scaled, dot, load, mix, mul, normalize, store, sub
 from pipeline.render.layers import Hits, Surfaces, corners_of, end_to_end, interpolate, interpolate4, surface_of
 from pipeline.shading.display import Display
-from pipeline.shading.models import ambient_fresnel, blinn_lobe, ggx_lobe, light_alpha2, lobe_fresnel
+from pipeline.shading.models import ambient_fresnel, blinn_lobe, light_alpha2, light_size2, lobe_fresnel, sphere_lobe
 from pipeline.shading.surface import MaterialTable, Surface, sample_texture
 from pipeline.shading.walkthrough import (
     FIXED_FUNCTION_FITS,
@@ -29,7 +29,7 @@ class FittedLighting(NamedTuple):
     shininess: Array  # (P,)
     light_start: Array  # (P + 1,) into `lights`
     weight_start: Array  # (P + 1,) into `weights`
-    lights: Array  # (8, L) float32: x, y, z, w, red, green, blue, width
+    lights: Array  # (9, L) float32: x, y, z, w, red, green, blue, width, radius
     weights: Array  # unpacked float32; each part's (V, L) or (V, 3), end to end
     light: Array  # (V, 3)
     base: Array  # (V, 3): the fit's base, or the mean gloss where there is no fit
@@ -40,8 +40,8 @@ class FittedLighting(NamedTuple):
 
 def _light_rows(fit: Fit | None) -> Array:
     if fit is None:
-        return np.zeros((0, 8), np.float32)
-    return np.column_stack([fit.positions, fit.colors, fit.widths]).astype(np.float32)
+        return np.zeros((0, 9), np.float32)
+    return np.column_stack([fit.positions, fit.colors, fit.widths, fit.radii]).astype(np.float32)
 
 
 def fitted_lighting(walkthrough: Walkthrough, mode: str, eye: Vec3, shading: str) -> FittedLighting:
@@ -49,7 +49,7 @@ def fitted_lighting(walkthrough: Walkthrough, mode: str, eye: Vec3, shading: str
     fits = [part.fits.get(mode) for part in parts]
     kind = _PHONG if mode in FIXED_FUNCTION_FITS else _EXTENDED
     rows = [_light_rows(fit) for fit in fits]
-    lights, light_start = np.ascontiguousarray(end_to_end(rows, 8).T), np.cumsum([0, *map(len, rows)])
+    lights, light_start = np.ascontiguousarray(end_to_end(rows, 9).T), np.cumsum([0, *map(len, rows)])
     weights, bases, speculars = [], [], []
     for index, (part, fit) in enumerate(zip(parts, fits, strict=True)):
         base = fit.base if fit else part.mean_gloss
@@ -128,7 +128,7 @@ def _singles(a: Vec3) -> tuple[np.float32, np.float32, np.float32]:
 
 
 @device
-def _ggx_sum(
+def _lobe_sum(
     lighting: FittedLighting, part: int, rows: Vec3, shares: Vec3, surface: Surface, point: Vec3, n: Vec3, v: Vec3
 ) -> Vec3:
     """`rows` are the corners' places in the part. The loop is float32 with unsigned indices, so that it vectorises."""
@@ -147,10 +147,12 @@ def _ggx_sum(
             lights[1, at] - lights[3, at] * py,
             lights[2, at] - lights[3, at] * pz,
         )
-        inverse = _single(1) / np.sqrt(x * x + y * y + z * z + _single(1e-30))
+        distance2 = x * x + y * y + z * z + _single(1e-30)
+        inverse = _single(1) / np.sqrt(distance2)
         nl, vl = (nx * x + ny * y + nz * z) * inverse, (vx * x + vy * y + vz * z) * inverse
         weight = share_a * weights[a + i] + share_b * weights[b + i] + share_c * weights[c + i]
-        lobe = weight * ggx_lobe(nv, nl, vl, _single(light_alpha2(surface.alpha, lights[7, at])))  # type: ignore[arg-type]
+        alpha2, size2 = _single(light_alpha2(surface.alpha, lights[7, at])), light_size2(lights[8, at], distance2)
+        lobe = weight * sphere_lobe(nv, nl, vl, alpha2, size2)  # type: ignore[arg-type]
         fresnel = lobe_fresnel(vl)
         red += lobe * lights[4, at] * (f0_red + (f90 - f0_red) * fresnel)
         green += lobe * lights[5, at] * (f0_green + (f90 - f0_green) * fresnel)
@@ -189,5 +191,5 @@ def _shade(hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: Fitte
             fresnel = ambient_fresnel(max(dot(normal, to_eye), MIN_VIEW_COSINE), surface.alpha)
             first = surfaces.part_start[part]
             rows = (corners[0] - first, corners[1] - first, corners[2] - first)
-            color = add(color, _ggx_sum(lighting, part, rows, (1.0 - u - v, u, v), surface, point, normal, to_eye))
+            color = add(color, _lobe_sum(lighting, part, rows, (1.0 - u - v, u, v), surface, point, normal, to_eye))
         store(colors[i], add(color, mul(_reflectance(surface, fresnel), interpolate(lighting.base, corners, u, v))))

@@ -13,7 +13,7 @@ from pipeline._jit import float32, inline
 MIN_ALPHA = 0.04  # the narrowest lobe of the extended model: narrower ones cannot be gathered
 
 _ZERO, _HALF, _ONE, _TWO = float32(0), float32(0.5), float32(1), float32(2)
-_TINY = float32(1e-6)
+_QUARTER, _FOUR, _TINY = float32(0.25), float32(4), float32(1e-6)
 _HALF_OVER_PI = float32(0.5 / math.pi)
 
 
@@ -31,12 +31,37 @@ def blinn_lobe(nv: float, nl: float, vl: float, shininess: float) -> float:
 
 
 @inline
+def _masked(nv: float, lit: float, alpha2: float, divisor: float) -> float:
+    """alpha^2 V n.l / (pi divisor), with height-correlated Smith masking."""
+    masking = lit * np.sqrt(nv * nv * (_ONE - alpha2) + alpha2) + nv * np.sqrt(lit * lit * (_ONE - alpha2) + alpha2)
+    return _HALF_OVER_PI * alpha2 * lit / (divisor * masking)
+
+
+@inline
 def ggx_lobe(nv: float, nl: float, vl: float, alpha2: float) -> float:
-    """D V n.l: GGX with height-correlated Smith masking, without Fresnel. `nv` must be positive."""
+    """D V n.l of GGX, without Fresnel. `nv` must be positive."""
     lit = max(nl, _ZERO)
     spread = half_cosine_squared(nv, lit, vl) * (alpha2 - _ONE) + _ONE
-    masking = lit * np.sqrt(nv * nv * (_ONE - alpha2) + alpha2) + nv * np.sqrt(lit * lit * (_ONE - alpha2) + alpha2)
-    return _HALF_OVER_PI * alpha2 * lit / (spread * spread * masking)
+    return _masked(nv, lit, alpha2, spread * spread)
+
+
+@inline
+def sphere_lobe(nv: float, nl: float, vl: float, alpha2: float, size2: float) -> float:
+    """`ggx_lobe`, averaged over a round light of this `light_size2`.
+
+    Among half vectors, GGX is the kernel of a form factor, so its average over a disc has a closed form.
+    At a slant the light covers an ellipse there, longer across the plane of v and l by about 1 / v.h.
+    """
+    lit = max(nl, _ZERO)
+    nh2, vh2 = half_cosine_squared(nv, lit, vl), max(_HALF + _HALF * vl, _TINY)
+    stretch, tilt2 = _ONE / np.sqrt(vh2 + size2 * (_ONE - vh2)), _ONE - nh2
+    across2 = max(_ONE - nv * nv - nl * nl - vl * vl + _TWO * nv * nl * vl, _ZERO)  # (n . v x l)^2
+    round_tilt2 = stretch * max(tilt2 - _QUARTER * (_ONE - size2) * across2 / vh2, _ZERO)  # were it a circle
+    area, spread = size2 * stretch, tilt2 + alpha2
+    edge2 = area * spread / (round_tilt2 + alpha2)  # the ellipse's squared radius towards this half vector
+    outside, softness = nh2 * alpha2 + tilt2 - edge2, (spread + edge2) / (spread + area)
+    root = np.sqrt(outside * outside + _FOUR * alpha2 * area * softness)
+    return softness * _masked(nv, lit, alpha2, _HALF * root * (root + outside))
 
 
 @inline
@@ -56,6 +81,12 @@ def lobe_fresnel(vl: float) -> float:
 def light_alpha2(alpha: float, width: float) -> float:
     """A virtual light's width blurs the surface's own lobe."""
     return min(max(alpha, MIN_ALPHA) ** 2 + width * width, 1.0)
+
+
+@inline
+def light_size2(radius: float, distance2: float) -> float:
+    """The squared radius, among half vectors, of a light this far away. A direction is at a distance of 1."""
+    return radius * radius / (_FOUR * distance2 + float32(3) * radius * radius + float32(1e-30))
 
 
 @inline

@@ -67,21 +67,23 @@ def _glossy(shape, rng, *, extended_lights, base):
     """Made-up lighting. `base` is the largest displayed base colour of the fixed-function fits."""
     positions = shape[0]
 
-    def fit(count, points, colors, widths, shininess, base, weights):
-        lights = (_lights(rng, count, points), rng.uniform(0.4, 1, (count, 3)) * colors, np.zeros(count) + widths)
+    def fit(count, points, colors, sizes, shininess, base, weights):
+        widths, radii = np.zeros((2, count)) + sizes
+        lights = (_lights(rng, count, points), rng.uniform(0.4, 1, (count, 3)) * colors, widths, radii)
         return Fit(*(a.astype(np.float32) for a in lights), shininess, pack_rgbe(base), pack_weights(weights))
 
     def shade(columns=3):
         return _waves(positions, rng, columns)
 
-    widths = rng.uniform(0, 0.25, extended_lights)
+    sizes = rng.uniform(0, 0.25, extended_lights) * [[1], [0]]
+    sizes[1] = np.arange(extended_lights) % 3 * 0.4
     strength = 6 * WHITE / extended_lights
     fits = {
         "paper": fit(8, 0, 0.8, 0, 40.0, base * shade(), shade()),
         "refined": fit(12, 5, 1.2, 0, 90.0, base * shade(), shade()),
         "portable": fit(6, 0, 0.7, 0, 24.0, base * shade(), np.full((len(positions), 3), 0.8)),
         "extended": fit(
-            extended_lights, extended_lights // 2, strength, widths, 1.0, 0.3 * WHITE * shade(), shade(extended_lights)
+            extended_lights, extended_lights // 2, strength, sizes, 1.0, 0.3 * WHITE * shade(), shade(extended_lights)
         ),
     }
     return {"mean_gloss": pack_rgbe(0.5 * WHITE * shade()), "fits": fits}

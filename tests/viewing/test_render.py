@@ -11,6 +11,7 @@ from PIL import Image
 
 from pipeline._errors import InputError
 from pipeline._modes import BAKED_MODES
+from pipeline._vector import unit_rows
 from pipeline._work import Workers
 from pipeline.render.baked import render_baked
 from pipeline.render.picture import Picture, save_picture
@@ -37,8 +38,8 @@ def draw(parts, materials=(WHITE,), mode="diffuse", camera=HEAD_ON, size=(1, 1),
     return render_baked(walkthrough, camera, mode, size, Workers(1), *options)
 
 
-def one_light(position, color, shininess=1.0, width=0.0, base=0.0, weights=(1, 1, 1)):
-    lights = (np.array([values], np.float32) for values in (position, color, width))
+def one_light(position, color, shininess=1.0, width=0.0, radius=0.0, base=0.0, weights=(1, 1, 1)):
+    lights = (np.array([values], np.float32) for values in (position, color, width, radius))
     return Fit(*lights, shininess, pack_rgbe(np.full((4, 3), base)), pack_weights(np.tile(weights, (4, 1))))
 
 
@@ -120,6 +121,29 @@ def test_the_extended_mode_draws_the_peak_of_a_ggx_lobe():
     peak = 1 / (4 * math.pi * (0.25**2 + 0.1**2))
     expected = np.array(metal.base_color) * (0.5 + 2 * 0.36 * peak)
     assert draw([part], (metal,), "extended").radiance[0, 0] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("slant", [0, 45, 70])
+@pytest.mark.parametrize("offset", [(0, 0), (0.08, 0), (0, 0.08), (0.4, 0), (0, 0.6)])
+def test_a_round_light_is_drawn_as_the_points_that_fill_it(slant, offset):
+    """The lobe is exact for small angles, head on. At a slant it is an approximation, and a worse one at 70 degrees."""
+    metal = Material(model="ggx", base_color=(1, 1, 1), metallic=1, roughness=0.2)
+    sine, cosine, radius, count = math.sin(math.radians(slant)), math.cos(math.radians(slant)), 0.2, 2000
+    camera = replace(HEAD_ON, position=(2 * sine, 0, 2 * cosine))
+    frame = np.array([(cosine, 0, sine), (0, 1, 0), (-sine, 0, cosine)])
+    turns, reach = np.arange(count) * math.pi * (3 - 5**0.5), radius * np.sqrt((np.arange(count) + 0.5) / count)
+
+    def radiance(places, radius):
+        directions = unit_rows(np.column_stack([places + offset, np.ones(len(places))]) @ frame)
+        ones = np.ones((len(places), 1), np.float32)
+        lights = np.hstack([directions, 0 * ones]), np.tile(ones / len(places), 3), 0 * ones[:, 0], radius * ones[:, 0]
+        fit = Fit(*lights, 1.0, pack_rgbe(np.zeros((4, 3))), pack_weights(np.ones((4, len(places)))))
+        part = make_part("metal", 0, wall(), 0.0, fits={"extended": fit})
+        return draw([part], (metal,), "extended", camera).radiance[0, 0, 0]
+
+    points = radiance(reach[:, None] * np.column_stack([np.cos(turns), np.sin(turns)]), 0.0)
+    level = 1 / (math.pi * radius**2)  # of a mirror
+    assert radiance(np.zeros((1, 2)), radius) == pytest.approx(points, abs={0: 0.03, 45: 0.1, 70: 0.15}[slant] * level)
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,7 @@ def shiny_ball():
             positions=np.float32([[0, 0, 1, 0]]),
             colors=np.full((1, 3), color, np.float32),
             widths=np.zeros(1, np.float32),
+            radii=np.zeros(1, np.float32),
             shininess=60.0,
             base=pack_rgbe(np.full(part.positions.shape, 0.05)),
             weights=np.full((len(part.positions), columns), 255, np.uint8),

@@ -44,7 +44,7 @@ def several(strategy, least, most):
 @st.composite
 def fits(draw, name, vertices):
     count = draw(st.integers(0, 32 if name == "extended" else 8))
-    lights = draw(floats((count, 4))), draw(floats((count, 3), 0, 1)), draw(floats(count, 0, 1))
+    lights = draw(floats((count, 4))), draw(floats((count, 3), 0, 1)), *draw(floats((2, count), 0, 1))
     weights = draw(arrays(np.uint8, (vertices, count if name == "extended" else 3)))
     return Fit(*lights, draw(st.floats(1, 128)), draw(rgbe(vertices)), weights)
 
@@ -175,7 +175,7 @@ def test_faces_are_closed_by_minus_one():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda described: described.update(version=2), "format version 2"),
+        (lambda described: described.update(version=3), "format version 3"),
         (lambda described: described.update(cameras=[]), "no camera"),
         (lambda described: described["parts"][0].update(material=-1), "no material -1"),
         (lambda described: described["parts"][3].update(triangles=described["parts"][0]["triangles"]), "out of range"),
@@ -191,6 +191,18 @@ def test_a_wrong_value_is_refused_by_name(exports, tmp_path, change, cause):
     change(gltf["extensions"][EXTENSION])
     with pytest.raises(InputError, match=rf"changed\.glb: .*{cause}"):
         read_walkthrough(join_glb(gltf, rest, tmp_path / "changed.glb"))
+
+
+def test_version_1_lights_are_points(exports, tmp_path):
+    gltf, rest = split_glb(exports / "walkthrough.glb")
+    described = gltf["extensions"][EXTENSION]
+    described["version"] = 1
+    for light in (light for part in described["parts"] for fit in part["fits"].values() for light in fit["lights"]):
+        del light["radius"]
+    old = read_walkthrough(join_glb(gltf, rest, tmp_path / "old.glb")).parts[0].fits["extended"]
+    new = read_walkthrough(exports / "walkthrough.glb").parts[0].fits["extended"]
+    assert new.radii.any() and not old.radii.any()
+    assert (old.widths == new.widths).all() and (old.weights == new.weights).all()
 
 
 @settings(seeded, max_examples=150)

@@ -53,10 +53,11 @@ def _padded(count: int) -> int:
 
 
 def _virtual_lights(fit: Fit, on: bool) -> Array:
-    rows = np.zeros((_padded(len(fit.positions)), 8), np.float32)
+    """The `lights` of desktop-common.glsl."""
+    rows = np.zeros((_padded(len(fit.positions)), 9), np.float32)
     rows[:, 1] = 1  # the padding is black, but still needs a direction
-    rows[: len(fit.positions)] = np.column_stack([fit.positions, fit.colors * on, fit.widths])
-    return rows
+    rows[: len(fit.positions)] = np.column_stack([fit.positions, fit.colors * on, fit.widths, fit.radii])
+    return np.append(rows[:, :8], rows[:, 8])
 
 
 class ShaderPath:
@@ -107,15 +108,17 @@ class ShaderPath:
         part, material = mesh.batch.part, mesh.batch.material
         fit = part.fits.get(look.drawn_mode)
         defines, lights, ambient = ["DIFFUSE", "PIXEL"], np.zeros((0, 4), np.float32), (0.0, 0.0, 0.0)
+        count = 0
         if look.mode == "local" and not material.unlit:
             lights = lamp_table(self._walkthrough.lights) if look.lights else lamp_table(())
             lights = lights if len(lights) else np.array([[(0, 1, 0, 0), (0, 0, 0, 0), (0, 0, 0, 0)]], np.float32)
             model = choose_highlight(material, look.highlight) if material.glossy else -1
             defines, ambient = ["LOCAL", look.drawn_shading.upper(), f"HIGHLIGHT {model}"], self._ambient
+            count = len(lights)
         elif fit:
-            lights = _virtual_lights(fit, look.lights)
+            lights, count = _virtual_lights(fit, look.lights), _padded(len(fit.positions))
             defines = ["PHONG" if look.mode in FIXED_FUNCTION_FITS else "EXTENDED", look.drawn_shading.upper()]
-        defines += [f"LIGHTS {len(lights)}", f"{material.alpha_mode.upper()}", *["LAYERED"] * mesh.batch.layered]
+        defines += [f"LIGHTS {count}", f"{material.alpha_mode.upper()}", *["LAYERED"] * mesh.batch.layered]
 
         textures = []
         for unit, (name, texture) in enumerate(zip(("BASE", "GLOSS", "EMISSION"), _maps(material), strict=True)):

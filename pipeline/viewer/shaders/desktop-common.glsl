@@ -26,7 +26,7 @@ centroid varying vec4 vSpecular;
 #endif
 
 #if defined(EXTENDED) || defined(PHONG)
-uniform vec4 lights[2 * LIGHTS];  // place and w, then colour and width
+uniform vec4 lights[2 * LIGHTS + LIGHTS / 4];  // for each, place and w, then colour and width; last, all radii
 #endif
 
 #ifdef EXTENDED

@@ -81,9 +81,10 @@ void main() {
     vec3 radiance = emission + albedo * vLight + mix(f0, f90, fresnel) * vBase.rgb;
     for (int group = 0; group < LIGHTS / 4; group++) {
         for (int i = 0; i < 4; i++) {
-            vec3 l = toLight(lights[8 * group + 2 * i], vPosition);
+            vec3 towards = towardsLight(lights[8 * group + 2 * i], vPosition);
             vec4 lamp = lights[8 * group + 2 * i + 1];
-            radiance += vWeights[group][i] * lamp.rgb * extendedLobe(n, v, l, f0, f90.x, alpha, lamp.a);
+            vec3 lobe = extendedLobe(n, v, towards, f0, f90.x, alpha, lamp.a, lights[2 * LIGHTS + group][i]);
+            radiance += vWeights[group][i] * lamp.rgb * lobe;
         }
     }
 #else

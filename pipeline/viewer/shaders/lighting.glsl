@@ -16,8 +16,12 @@ vec4 unpackWeights(vec4 bytes) {
 }
 
 // `light` is a point if w is 1, and a unit direction to the light if w is 0.
+vec3 towardsLight(vec4 light, vec3 point) {
+    return light.xyz - light.w * point;
+}
+
 vec3 toLight(vec4 light, vec3 point) {
-    return normalize(light.xyz - light.w * point);
+    return normalize(towardsLight(light, point));
 }
 
 float halfCosineSquared(float nv, float nl, float vl) {
@@ -30,12 +34,23 @@ float blinnLobe(float nv, float nl, float vl, float shininess) {
     return nl > 0.0 ? pow(max(halfCosineSquared(nv, nl, vl), 1e-20), 0.5 * shininess) : 0.0;
 }
 
-// D V n.l, without Fresnel. nv must be positive.
-float ggxLobe(float nv, float nl, float vl, float alpha2) {
+// D V n.l of GGX, without Fresnel, averaged over a round light. nv must be positive.
+float sphereLobe(float nv, float nl, float vl, float alpha2, float size2) {
     float lit = max(nl, 0.0);
-    float spread = halfCosineSquared(nv, lit, vl) * (alpha2 - 1.0) + 1.0;
+    float nh2 = halfCosineSquared(nv, lit, vl);
+    float vh2 = max(0.5 + 0.5 * vl, 1e-6);
+    float stretch = inversesqrt(vh2 + size2 * (1.0 - vh2));
+    float tilt2 = 1.0 - nh2;
+    float across2 = max(1.0 - nv * nv - nl * nl - vl * vl + 2.0 * nv * nl * vl, 0.0);
+    float roundTilt2 = stretch * max(tilt2 - 0.25 * (1.0 - size2) * across2 / vh2, 0.0);
+    float area = size2 * stretch;
+    float spread = tilt2 + alpha2;
+    float edge2 = area * spread / (roundTilt2 + alpha2);
+    float outside = nh2 * alpha2 + tilt2 - edge2;
+    float softness = (spread + edge2) / (spread + area);
+    float root = sqrt(outside * outside + 4.0 * alpha2 * area * softness);
     float masking = lit * sqrt(nv * nv * (1.0 - alpha2) + alpha2) + nv * sqrt(lit * lit * (1.0 - alpha2) + alpha2);
-    return 0.15915494 * alpha2 * lit / (spread * spread * masking);
+    return 0.31830989 * softness * alpha2 * lit / (root * (root + outside) * masking);
 }
 
 float schlick(float cosine) {
@@ -57,9 +72,12 @@ float ambientFresnel(float nv, float alpha) {
 }
 
 // What one light of the extended fit gives, before its colour and its weight.
-vec3 extendedLobe(vec3 n, vec3 v, vec3 l, vec3 f0, float f90, float alpha, float width) {
+vec3 extendedLobe(vec3 n, vec3 v, vec3 towards, vec3 f0, float f90, float alpha, float width, float radius) {
+    float distance2 = dot(towards, towards) + 1e-30;
+    vec3 l = towards * inversesqrt(distance2);
     float vl = dot(v, l);
-    float lobe = ggxLobe(max(dot(n, v), MIN_VIEW_COSINE), dot(n, l), vl, lightAlpha2(alpha, width));
+    float size2 = radius * radius / (4.0 * distance2 + 3.0 * radius * radius);
+    float lobe = sphereLobe(max(dot(n, v), MIN_VIEW_COSINE), dot(n, l), vl, lightAlpha2(alpha, width), size2);
     return mix(f0, vec3(f90), lobeFresnel(vl)) * lobe;
 }
 

@@ -84,6 +84,7 @@ export function surfaceInputs(part, material, mode) {
     Object.assign(defines, { LIGHTS: lights, [mode === "extended" ? "EXTENDED" : "FIXED_FUNCTION"]: 1 });
     uniforms.lightPositions = padded.flatMap((light) => light?.position ?? [0, 1, 0, 0]);
     uniforms.lightColors = padded.flatMap((light) => (light ? [...light.color, light.width] : [0, 0, 0, 0]));
+    uniforms.lightRadii = padded.map((light) => light?.radius ?? 0); // version 1 has none
     uniforms.shininess = fit.shininess;
     attributes.normal = part.normals;
     for (let group = 0; group < (mode === "extended" ? lights / 4 : 1); group++) {

@@ -32,6 +32,7 @@ centroid in vec3 vSpecular;
 uniform vec3 eye;
 uniform vec4 lightPositions[LIGHTS];
 uniform vec4 lightColors[LIGHTS];  // alpha is the width
+uniform vec4 lightRadii[LIGHTS / 4];
 centroid in vec3 vPosition;
 centroid in vec3 vNormal;
 centroid in vec4 vWeights[LIGHTS / 4];
@@ -40,11 +41,11 @@ vec3 extendedGloss(vec3 f0, float f90, float alpha) {
     vec3 n = normalize(vNormal), v = normalize(eye - vPosition);
     vec3 sum = mix(f0, vec3(f90), ambientFresnel(max(dot(n, v), MIN_VIEW_COSINE), alpha)) * vBase;
     for (int group = 0; group < LIGHTS / 4; group++) {
-        vec4 weights = vWeights[group];
+        vec4 weights = vWeights[group], radii = lightRadii[group];
         for (int i = 0; i < 4; i++) {
             vec4 color = lightColors[4 * group + i];
-            vec3 l = toLight(lightPositions[4 * group + i], vPosition);
-            sum += weights[i] * color.rgb * extendedLobe(n, v, l, f0, f90, alpha, color.a);
+            vec3 towards = towardsLight(lightPositions[4 * group + i], vPosition);
+            sum += weights[i] * color.rgb * extendedLobe(n, v, towards, f0, f90, alpha, color.a, radii[i]);
         }
     }
     return sum;
