@@ -5,7 +5,7 @@ import numpy as np
 from pipeline._vector import Array, unit_rows
 from pipeline.mesh.refine import flip_edges, split_edges
 from pipeline.mesh.smoothing import bend_stencils
-from pipeline.mesh.topology import SETTLED, Mesh, add_at, area_normals, edge_lengths, edge_names, next_corner, runs
+from pipeline.mesh.topology import SETTLED, Mesh, add_at, area_normals, areas, edge_lengths, edge_names, next_corner, runs
 from pipeline.transport.direct import DirectLight
 from pipeline.transport.levels import display_slope
 
@@ -13,6 +13,7 @@ from pipeline.transport.levels import display_slope
 _SHORTEST_EDGE = 1 / 450
 _SCAN_STEP = 1 / 700
 _SHADOW_WIDTH = 1 / 3500  # of the strip of triangles that carries a sharp shadow's edge
+_THINNEST = 0.2  # of that width
 _MAX_ROUNDS = 24
 _FEW_SPLITS = 0.01  # of the nodes
 _FLAT_BEND = 2.5  # times the allowed error; the error at an edge's middle is about a quarter of the bend
@@ -140,7 +141,11 @@ class ShadowMesh:
             return
         for _ in range(_MAX_ROUNDS):
             room = budget - len(self.indirect)
-            long = edge_lengths(self.mesh.corners) > _SHORTEST_EDGE * self._unit[self.mesh.faces]
+            corners = self.mesh.corners
+            lengths = edge_lengths(corners)
+            # However wrong, a face this thin does not show, and splitting it only makes more of them.
+            wide = areas(corners) > _THINNEST * self.shadow_width * lengths.max(axis=1) / 2
+            long = (lengths > _SHORTEST_EDGE * self._unit[self.mesh.faces]) & wide[:, None]
             edges, a, b, lengths = self._edges(long & (self.mesh.flags & SETTLED == 0))
             if room <= 0 or not len(edges):
                 break
