@@ -2,6 +2,7 @@
 
 Minimises  sum_v (hat average of x at v - data_v)^2 / noise_v^2  +  sum_edges (bend / allowed bend)^2
 + (step / allowed step)^2.  Nothing links nodes across a cut, so nothing is smoothed across one.
+Where the data bends or steps further than its noise explains, so much more is allowed.
 """
 
 import numpy as np
@@ -13,8 +14,12 @@ from pipeline.mesh.topology import Mesh, areas, edge_names, next_corner, twins
 
 # In 8-bit levels: the second difference and the step expected along an edge of the natural length,
 # and what a turn of the normal by one radian adds.
-_BEND, _STEP, _TURN = 1.0, 14.0, 60.0
-_TOLERANCE, _MAX_ITERATIONS, _ROUNDS = 4e-4, 100, 3
+_BEND, _STEP, _TURN = 1.0, 18.0, 85.0
+_CHANCE, _RELEASE = 3.0, 0.3  # a squared bend counts as real beyond this many variances, and this share of it is allowed
+_UNRESOLVED = 0.05  # of the spread among neighbours: what linear faces cannot follow counts as noise
+_LEAST_NOISE, _MOST_NOISE = 0.05, 60.0
+_ANCHOR = 0.05  # a pull towards the data itself, against the ringing of undoing the averages
+_TOLERANCE, _MAX_ITERATIONS = 4e-4, 100
 
 
 def hat_areas(mesh: Mesh) -> Array:
@@ -59,8 +64,11 @@ def bend_stencils(mesh: Mesh) -> tuple[Array, Array]:
     return nodes, jump * (2 / _norm(jump))[:, None]
 
 
-def roughness_penalty(mesh: Mesh, normals: Array, natural_length: Array) -> sparse.csr_array:
-    """`natural_length` is, for each node, the edge length over which light is expected to bend by about a level."""
+def roughness_rows(mesh: Mesh, normals: Array, natural_length: Array) -> sparse.csr_array:
+    """Each edge's step and bend, over what is allowed.
+
+    `natural_length` is, for each node, the edge length over which light is expected to bend by about a level.
+    """
     count, positions = len(mesh.node_point), mesh.node_positions
     once = edge_names(mesh.faces) == np.arange(mesh.faces.size)
     a, b = mesh.faces.ravel()[once], next_corner(mesh.faces).ravel()[once]
@@ -74,8 +82,7 @@ def roughness_penalty(mesh: Mesh, normals: Array, natural_length: Array) -> spar
     turn = np.maximum(_norm(normals[a] - normals[b]), _norm(normals[c] - normals[d]))
     allowed = _BEND * np.clip(reach, 0.25, 2) ** 2 + 0.4 * _TURN * turn**2
     bends = _rows(nodes, coefficients / allowed[:, None], count)
-    penalties = sparse.vstack([steps, bends], format="csr")
-    return (penalties.T @ penalties).tocsr()
+    return sparse.vstack([steps, bends], format="csr")
 
 
 @kernel
@@ -111,18 +118,20 @@ def _conjugate_gradients(system: sparse.csr_array, wanted: Array, x: Array, smal
     return x
 
 
-def smooth(averages: sparse.csr_array, penalty: sparse.csr_array, data: Array, noise: Array, slope: Array) -> Array:
+def smooth(
+    averages: sparse.csr_array, rows: sparse.csr_array, area: Array, data: Array, noise: Array, slope: Array
+) -> Array:
     """(N, 3) non-negative values for (N, 3) `data` with (N,) standard errors. `slope` is 8-bit levels per unit."""
-    noise = np.clip(noise * slope, 0.05, 60)
-    x, trust = data, 1 / noise**2
-    for _ in range(_ROUNDS):
-        weighted = averages.T @ sparse.diags_array(trust)
-        small = _TOLERANCE**2 * float(np.vdot(data, data * trust[:, None]))
-        x = _conjugate_gradients((weighted @ averages + penalty).tocsr(), weighted @ data, x, small)
-        # Where the result strays from the data further than noise explains, a real feature has been flattened.
-        strays = averages @ ((averages @ x - data).mean(axis=1) * slope / noise)
-        raised = 6 * (averages @ (averages @ np.clip(strays**2 - 1.5, 0, 20)))
-        if (raised > 2).mean() < 0.002:
-            break
-        trust = trust * (1 + raised)
-    return np.maximum(x, 0)
+    grey, noise = data.mean(axis=1), np.minimum(noise, _MOST_NOISE / (slope + 1e-30))
+    starts, sizes = rows.indptr[:-1], np.diff(rows.indptr)
+    real = (rows @ grey) ** 2 - _CHANCE * np.add.reduceat((rows.data * noise[rows.indices]) ** 2, starts)
+    real *= (np.add.reduceat(slope[rows.indices], starts) / sizes) ** 2
+    penalty = rows.T @ (sparse.diags_array(1 / (1 + _RELEASE * real.clip(0))) @ rows)
+
+    # A sliver's data says little about the large faces beside it.
+    spread = np.maximum(averages @ grey**2 - (averages @ grey) ** 2, 0) * np.maximum(averages @ area / area, 1)
+    trust = 1 / np.clip(np.sqrt(noise**2 + _UNRESOLVED**2 * spread) * slope, _LEAST_NOISE, _MOST_NOISE) ** 2
+    weighted, anchor = averages.T @ sparse.diags_array(trust), sparse.diags_array(_ANCHOR * trust)
+    small = _TOLERANCE**2 * float(np.vdot(data, data * trust[:, None]))
+    system = (weighted @ averages + penalty + anchor).tocsr()
+    return np.maximum(_conjugate_gradients(system, weighted @ data + anchor @ data, data, small), 0)

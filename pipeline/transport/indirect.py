@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline._vector import Array
 from pipeline._work import Workers
-from pipeline.mesh.smoothing import hat_areas, hat_averages, roughness_penalty, smooth
+from pipeline.mesh.smoothing import hat_areas, hat_averages, roughness_rows, smooth
 from pipeline.mesh.topology import Mesh, components, distinct_rows, next_corner
 from pipeline.transport.hemisphere import RAYS_PER_ORIGIN, gather_irradiance
 from pipeline.transport.levels import display_slope
@@ -19,8 +19,8 @@ _PILOT_RAYS = 24
 _MEAN_RAYS, _MOST_RAYS = 256, 2048  # for each node, at an effort of 1
 _STRATIFIED = 0.3  # the variance of our stratified rays, over that of independent ones
 _CELLS_ACROSS = 16  # a room
-_NATURAL_LENGTHS = (1 / 120, 1 / 24)  # as shares of the survey's local size; see `roughness_penalty`
-_SMALL_NODE = 1 / 200  # likewise
+_NATURAL_LENGTHS = (1 / 120, 1 / 24)  # as shares of the survey's local size; see `roughness_rows`
+_SMALL_NODE = 1 / 130  # likewise
 _NATURAL_PER_DISTANCE = 0.25
 
 
@@ -119,9 +119,10 @@ def estimate_indirect(
     photon_variance, ray_variance = level * size / area, _STRATIFIED * contrast * level**2
     target_noise = np.where(seen, 0.4, 2.0) * tolerance
     wanted = ray_variance * np.maximum((slope / target_noise) ** 2 - 1 / photon_variance, 0)
-    # A small node's noise is shared with many neighbours.
-    wanted *= np.clip(area / (_SMALL_NODE * local_size) ** 2, 0.3, 1)
-    wanted = np.clip(wanted, 32, _MOST_RAYS * np.sqrt(effort)) * ((gain > 0) & (level + landed > 1e-20))
+    wanted = np.minimum(wanted, _MOST_RAYS * np.sqrt(effort))
+    # A small node's noise is shared with many neighbours, and covers few pixels.
+    wanted *= np.clip(np.sqrt(area) / (_SMALL_NODE * local_size), 0.12, 1)
+    wanted = np.maximum(wanted, 32) * ((gain > 0) & (level + landed > 1e-20))
     wanted *= min(1, _MEAN_RAYS * effort * max(seen.sum(), 10_000) / (wanted.sum() + 1))
     counts = np.where(wanted > 0, 2 ** np.rint(np.log2(np.maximum(wanted, 2 * RAYS_PER_ORIGIN))), 0).astype(np.int64)
     by_rays = gather("Gathering bounced light", counts, 2 * seed + 1)[:, :3]
@@ -136,9 +137,9 @@ def estimate_indirect(
     natural = np.clip(
         _NATURAL_PER_DISTANCE / (averages @ pilot[:, 4] + 1e-300), shortest, longest + 0.25 * outside.clip(0)
     )
-    penalty = roughness_penalty(sides, normals, natural)
+    rows = roughness_rows(sides, normals, natural)
     problems = [(estimate, np.sqrt(variance))]
     if caustic.any():
         problems.append(_caustics(sides, caustic, area, averages @ estimate + direct[:, None], regions))
     with ThreadPoolExecutor(workers.threads) as pool:
-        return np.sum(list(pool.map(lambda pair: smooth(averages, penalty, pair[0], pair[1], slope), problems)), axis=0)
+        return np.sum(list(pool.map(lambda pair: smooth(averages, rows, area, *pair, slope), problems)), axis=0)
