@@ -10,16 +10,16 @@ import numpy as np
 
 from pipeline._vector import Array
 from pipeline._work import spans
-from pipeline.fit.lobes import NO_LIGHTS, Lights, design, gram, to_places, to_world, too_near, visibility_weights
+from pipeline.fit.lobes import NO_LIGHTS, Lights, design, to_places, to_world, too_near, visibility_weights
 from pipeline.fit.pursuit import Pursuit, ridge_for
 from pipeline.fit.samples import Samples, bounding_sphere
-from pipeline.fit.solvers import nonnegative, smooth_nonnegative
+from pipeline.fit.solvers import gram, nonnegative, smooth_nonnegative
 from pipeline.mesh.topology import areas, compact, edge_names, next_corner
 from pipeline.shading.walkthrough import Fit, pack_rgbe, pack_weights
 
 # For each edge, as shares of a weight's own effect. On a flat face the weights have little reason to change,
 # and a highlight covers many vertices, so that any noise in them shows.
-_SMOOTHING_FLAT, _SMOOTHING_CURVED = 0.08, 0.003
+_SMOOTHING_FLAT, _SMOOTHING_CURVED = 0.2, 0.003
 _FLAT_TURN = 0.01  # radians
 _MOST_VERTICES = 50_000  # in one piece: its Gram matrices are held together, at 5 kB each
 _FEWEST_VERTICES = 400
@@ -146,6 +146,7 @@ def _fit_region(region: _Region, settings: Settings, rng: np.random.Generator, d
     if count <= _MOST_VERTICES or not len(region.faces):
         pursuit = Pursuit(region.samples, region.lights, rng, settings.effort)
         pursuit.grow(settings.max_lights, settings.target_error)
+        pursuit.renew(settings.target_error)
         error = pursuit.error()
         pursuit.polish(90 + int(_EXTRA_STEPS * min(error / 8, 1) ** 2))
         x, cost = _solve_weights(region, pursuit.lights)

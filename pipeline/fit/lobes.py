@@ -12,6 +12,7 @@ from pipeline._jit import float32, float64, inline, kernel
 from pipeline._vector import Array, Vec3, add_scaled, normalize, scale, tangents
 from pipeline.fit.samples import Batch, Samples, add_position_gradient, light_direction
 from pipeline.shading.models import ambient_fresnel, light_alpha2, light_size2, lobe_fresnel, sphere_lobe
+from pipeline.shading.power import power
 from pipeline.shading.walkthrough import Fit, unpack_rgbe, unpack_weights
 
 _CLEARANCE = 1.5  # a light nearer a vertex than this many edges could flare between the vertices, unseen by the fit
@@ -50,14 +51,24 @@ def to_places(samples: Samples, lights: Lights) -> Lights:
     return lights._replace(positions=positions / length[:, None], radii=radii / length)
 
 
+@kernel
+def _slopes(batch: Batch, out: Array) -> None:
+    for v in range(len(out)):
+        for c in range(3):
+            gloss, floor, row = batch.gloss[v, c], batch.matte[v, c] + float32(0.01), out[v, c]
+            for k in range(len(row)):
+                radiance = gloss[k] + floor
+                row[k] = float32(112) * np.sqrt(batch.weights[v, k] / radiance) * power(max(radiance, _ONE), -1.2)
+
+
 def visibility_weights(batch: Batch) -> Array:
     """(V, 3, K): 8-bit levels per unit of radiance, times the root of each direction's weight.
 
     Beyond white the slope falls quickly but not to 0, so that highlights stay bright when the exposure drops.
     """
-    radiance = batch.radiance + float32(0.01)
-    over = np.maximum(radiance, _ONE)
-    return float32(112) * np.sqrt(batch.weights[:, None] / radiance) / over ** float32(1.2)
+    out = np.empty_like(batch.gloss)
+    _slopes(batch, out)
+    return out
 
 
 @kernel
@@ -102,10 +113,6 @@ def too_near(batch: Batch, lights: Lights) -> Array:
     """(V, L): where a light's weight must be 0."""
     reach = np.linalg.norm(lights.positions[:, :3] - batch.places[:, None] * lights.positions[:, 3:], axis=2)
     return reach < _CLEARANCE * batch.spacing[:, None] * lights.positions[:, 3]
-
-
-def gram(rows: Array) -> Array:
-    return rows @ rows.transpose(0, 2, 1)
 
 
 def residual(rows: Array, x: Array) -> Array:

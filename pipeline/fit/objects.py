@@ -1,5 +1,6 @@
 """From the gather's output to each object's `Samples`, and the chunks of work that fit them."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from pipeline.fit import lobes, phong
 from pipeline.fit.extended import Piece, Settings, fit_extended
 from pipeline.fit.paper import PAPER_RULES, paper_lights
 from pipeline.fit.refined import PORTABLE_RULES, REFINED_RULES, refine_lights
-from pipeline.fit.samples import Batch, Samples, bounding_sphere
+from pipeline.fit.samples import Batch, Predictor, Samples, bounding_sphere
 from pipeline.mesh.topology import areas, edge_lengths
 from pipeline.scene.types import Scene
 from pipeline.shading.display import Display, srgb_encode
@@ -84,9 +85,12 @@ def fit_from_arrays(name: str, arrays: Arrays) -> Fit:
     return Fit(positions, colors, widths, radii, float(shininess), base, weights)
 
 
-def phong_error(subject: Subject, fit: Fit, held_out: bool = True) -> float:
-    samples = subject.samples
-    return samples.error(lambda vertices, batch: phong.predict(samples, fit, vertices, batch, subject.texel), held_out)
+def _phong_predictor(subject: Subject, fit: Fit) -> Predictor:
+    return lambda vertices, batch: phong.predict(subject.samples, fit, vertices, batch, subject.texel)
+
+
+def phong_error(subject: Subject, fit: Fit) -> float:
+    return subject.samples.errors([_phong_predictor(subject, fit)])[0]
 
 
 def extended_radiance(subject: Subject, pieces: list[Piece], vertices: Array, batch: Batch) -> Array:
@@ -102,18 +106,19 @@ def extended_radiance(subject: Subject, pieces: list[Piece], vertices: Array, ba
 
 def extended_error(subject: Subject, pieces: list[Piece]) -> float:
     samples = subject.samples
-    return samples.error(lambda vertices, batch: samples.displayed(extended_radiance(subject, pieces, vertices, batch)))
+    return samples.errors([lambda rows, batch: samples.displayed(extended_radiance(subject, pieces, rows, batch))])[0]
 
 
 def fit_fixed_function(subject: Subject, count: int, effort: float, seed: int) -> dict[str, Fit]:
     """paper, refined and portable."""
     samples, rng = subject.samples, np.random.default_rng(seed)
-    start = paper_lights(samples, count, rng)
+    start = paper_lights(samples, count, rng, effort)
     lights = refine_lights(samples, start, REFINED_RULES, rng, effort)
     portable = refine_lights(samples, lights, PORTABLE_RULES, rng, effort)
     choices = [(start, PAPER_RULES), (lights, REFINED_RULES), (portable, PORTABLE_RULES)]
     fits = dict(zip(("paper", "refined", "portable"), phong.finish(samples, choices, subject.texel), strict=True))
-    if phong_error(subject, fits["refined"], held_out=False) > phong_error(subject, fits["paper"], held_out=False):
+    before, after = samples.errors((_phong_predictor(subject, fits[name]) for name in ("paper", "refined")), False)
+    if after > before:
         fits["refined"] = fits["paper"]
     return fits
 
@@ -133,25 +138,29 @@ def _mean_reflectance(samples: Samples) -> Array:
     return np.array(samples.f0) * (1 - MEAN_FRESNEL) + samples.f90 * MEAN_FRESNEL + 1e-9
 
 
-def harmonics_error(samples: Samples, order: int) -> float:
-    """Of spherical harmonics up to `order` at each vertex, fitted to the displayed values."""
+def _harmonics_predictors(samples: Samples) -> dict[str, Predictor]:
+    """Spherical harmonics of order 2 and 3 at each vertex, fitted to the displayed values."""
+    known: list[tuple[Batch, Array]] = []  # both orders are asked about the same vertices
 
-    def basis(views: Array) -> Array:
+    def basis(views: Array, order: int) -> Array:
         # On the sphere, these monomials span the same functions as the harmonics.
         x, y, z = views.astype(np.float64).transpose(1, 0, 2)
         powers = [(i, j, k) for k in (0, 1) for i in range(order + 1 - k) for j in range(order + 1 - k - i)]
         return np.stack([x**i * y**j * z**k for i, j, k in powers], axis=1)
 
-    def predict(vertices: Array, batch: Batch) -> Array:
-        known = samples.batch(vertices, samples.directions())
-        rows = basis(known.views[: len(samples.views)])
-        weighted = rows * known.weights[: len(rows), None]
+    def predict(vertices: Array, batch: Batch, order: int) -> Array:
+        if not known:
+            seen = samples.batch(vertices, samples.directions())
+            known.append((seen, samples.displayed(seen.radiance)))
+        seen, values = known[0]
+        rows = basis(seen.views[: len(samples.views)], order)
+        weighted = rows * seen.weights[: len(rows), None]
         inverse = np.linalg.solve(weighted @ rows.transpose(0, 2, 1) + 1e-7 * np.eye(rows.shape[1]), weighted)
-        return (samples.displayed(known.radiance) @ inverse.transpose(0, 2, 1) @ basis(batch.views[: len(rows)])).clip(
+        return (values @ (inverse.transpose(0, 2, 1) @ basis(batch.views[: len(rows)], order)).astype(np.float32)).clip(
             0, 1
         )
 
-    return samples.error(predict)
+    return {f"sh{order}": functools.partial(predict, order=order) for order in (2, 3)}
 
 
 def fit_chunk(item: tuple[str, Subject], count: int, settings: Settings, seed: int) -> Arrays:
@@ -165,14 +174,15 @@ def fit_chunk(item: tuple[str, Subject], count: int, settings: Settings, seed: i
             result |= fit_to_arrays(str(number), piece.fit)
             result |= {f"{number}_triangles": piece.triangles, f"{number}_vertices": piece.vertices}
         return result | {"pieces": np.array(len(pieces)), "error_extended": np.array(extended_error(subject, pieces))}
+    predictors = _harmonics_predictors(samples)
     for name, fit in fit_fixed_function(subject, count, settings.effort, seed).items():
-        result |= fit_to_arrays(name, fit) | {f"error_{name}": np.array(phong_error(subject, fit))}
+        result |= fit_to_arrays(name, fit)
+        predictors[name] = _phong_predictor(subject, fit)
     result["mean_gloss"] = mean_gloss(subject)
-    flat = (samples.matte + unpack_rgbe(result["mean_gloss"]) * _mean_reflectance(samples) * subject.exposure)[
-        :, :, None
-    ]
-    result["error_diffuse"] = np.array(samples.error(lambda vertices, _: samples.displayed(flat[vertices])))
-    return result | {f"error_sh{order}": np.array(harmonics_error(samples, order)) for order in (2, 3)}
+    flat = samples.matte + unpack_rgbe(result["mean_gloss"]) * _mean_reflectance(samples) * subject.exposure
+    predictors["diffuse"] = lambda vertices, _: samples.displayed(flat[vertices, :, None])
+    errors = samples.errors(predictors.values())
+    return result | {f"error_{name}": np.array(error) for name, error in zip(predictors, errors, strict=True)}
 
 
 def pieces_from_arrays(arrays: Arrays) -> list[Piece]:

@@ -36,8 +36,8 @@ def _place_lights(
     return PhongLights(positions, colors.astype(np.float64), shininess), basis
 
 
-def paper_lights(samples: Samples, count: int, rng: np.random.Generator) -> PhongLights:
-    batch = samples.draw(rng, _VERTICES, _DIRECTIONS, cosine_power=1)
+def paper_lights(samples: Samples, count: int, rng: np.random.Generator, effort: float = 1.0) -> PhongLights:
+    batch = samples.draw(rng, int(_VERTICES * min(effort, 1)), _DIRECTIONS, cosine_power=1)
     target = samples.displayed(batch.radiance)
     # What a vertex shows in all directions is left to its emitted value.
     data = (target - samples.displayed(batch.matte[:, :, None])) * (batch.weights[:, None] > 0)

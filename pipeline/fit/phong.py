@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import float32, inline, kernel
-from pipeline._vector import Array, add_scaled, scale
+from pipeline._jit import float32, float64, inline, kernel
+from pipeline._vector import Array, add_scaled, dot, scale
 from pipeline._work import spans
 from pipeline.fit.samples import Batch, Samples, add_position_gradient, light_direction
 from pipeline.shading.models import blinn_lobe, half_cosine_squared
+from pipeline.shading.power import log2
 from pipeline.shading.walkthrough import MAX_TEXTURED_BASE, Fit, pack_rgbe, pack_weights, unpack_rgbe, unpack_weights
 
 MAX_SHININESS = 128.0
@@ -38,20 +39,19 @@ class Solution(NamedTuple):
 
 @kernel
 def _lobes(batch: Batch, positions: Array, shininess: float, out: Array) -> None:
-    faint = np.exp(-18.0 / shininess)  # below this (n.h)^2, the lobe is under 1e-4
     for v in range(len(out)):
         views = batch.views[v]
         for i in range(len(positions)):
-            (x, y, z), _ = light_direction(batch, v, positions[i])
-            for k in range(views.shape[1] if z > 0.0 else 0):
+            light, _ = light_direction(batch, v, positions[i])
+            x, y, z, row = float32(light[0]), float32(light[1]), float32(light[2]), out[v, i]
+            for k in range(len(row)):
                 vl = views[0, k] * x + views[1, k] * y + views[2, k] * z
-                if half_cosine_squared(views[2, k], z, vl) > faint:
-                    out[v, i, k] = blinn_lobe(float32(views[2, k]), float32(z), float32(vl), float32(shininess))
+                row[k] = blinn_lobe(views[2, k], z, vl, float32(shininess))
 
 
 def lobes(batch: Batch, positions: Array, shininess: float) -> Array:
     """(V, L, K)."""
-    out = np.zeros((len(batch.places), len(positions), batch.views.shape[2]), np.float32)
+    out = np.empty((len(batch.places), len(positions), batch.views.shape[2]), np.float32)
     _lobes(batch, np.ascontiguousarray(positions, np.float64), float(shininess), out)
     return out
 
@@ -79,10 +79,25 @@ def _two_unknowns(shine: Array, target: Array, weights: Array, rules: Rules, res
 
 
 @kernel
-def _coefficients(shine: Array, target: Array, weights: Array, rules: Rules, out: Array, residual: Array) -> None:
-    for v in range(len(shine)):
+def _coefficients(
+    basis: Array, colors: Array, target: Array, weights: Array, rules: Rules, shine: Array, out: Array, residual: Array
+) -> float:
+    """Gives the weighted sum of squared errors. `shine` is scratch."""
+    total = 0.0
+    for v in range(len(basis)):
         for c in range(3):
-            out[0, v, c], out[1, v, c] = _two_unknowns(shine[v, c], target[v, c], weights[v], rules, residual[v, c])
+            for k in range(len(shine)):
+                shine[k] = 0
+            for i in range(len(colors)):
+                color, lobe = colors[i, c], basis[v, i]
+                for k in range(len(shine)):
+                    shine[k] += color * lobe[k]
+            errors, squares = residual[v, c], float32(0)
+            out[0, v, c], out[1, v, c] = _two_unknowns(shine, target[v, c], weights[v], rules, errors)
+            for k in range(len(errors)):
+                squares += weights[v, k] * errors[k] * errors[k]
+            total += squares
+    return total
 
 
 @kernel
@@ -91,25 +106,26 @@ def _shape_gradient(batch: Batch, positions: Array, shininess: float, pulls: Arr
     for v in range(len(pulls)):
         views = batch.views[v]
         for i in range(len(positions)):
-            (x, y, z), reach = light_direction(batch, v, positions[i])
-            gx = gy = gz = 0.0
+            light, reach = light_direction(batch, v, positions[i])
+            x, y, z = float32(light[0]), float32(light[1]), float32(max(light[2], 0.0))
+            gx = gy = gz = by_shininess = float32(0)
             for k in range(views.shape[1]):
-                if pulls[v, i, k] != 0.0:
-                    vl = views[0, k] * x + views[1, k] * y + views[2, k] * z
-                    pull = 0.5 * shininess * pulls[v, i, k]
-                    by_view = pull / (1.0 + vl + 1e-6)
-                    gx, gy = gx - by_view * views[0, k], gy - by_view * views[1, k]
-                    gz += 2.0 * pull / (views[2, k] + z) - by_view * views[2, k]
-                    out[i, 7] += pull * np.log(float32(half_cosine_squared(views[2, k], z, vl)))
-            across = add_scaled((gx, gy, gz), (x, y, z), -(gx * x + gy * y + gz * z))
-            add_position_gradient(batch, v, scale(across, 1.0 / reach), out[i])
+                vl = views[0, k] * x + views[1, k] * y + views[2, k] * z
+                by_view = pulls[v, i, k] / (float32(1.000001) + vl)
+                gx, gy = gx - by_view * views[0, k], gy - by_view * views[1, k]
+                gz += float32(2) * pulls[v, i, k] / (views[2, k] + z) - by_view * views[2, k]
+                by_shininess += pulls[v, i, k] * log2(half_cosine_squared(views[2, k], z, vl))
+            out[i, 7] += 0.5 * np.log(2.0) * shininess * by_shininess
+            pull = (float64(gx), float64(gy), float64(gz))
+            across = add_scaled(pull, light, -dot(pull, light))
+            add_position_gradient(batch, v, scale(across, 0.5 * shininess / reach), out[i])
 
 
 def solve_vertices(batch: Batch, target: Array, basis: Array, colors: Array, rules: Rules) -> Solution:
     """Emitted and specular values for (V, 3, K) displayed `target` values, given the lights' `lobes`."""
     out, residual = np.empty((2, len(target), 3), np.float32), np.empty_like(target)
-    _coefficients(colors.T.astype(np.float32) @ basis, target, batch.weights, rules, out, residual)
-    cost = float(np.vdot(residual, residual * batch.weights[:, None])) / (3 * len(target))
+    colors, shine = np.ascontiguousarray(colors, np.float32), np.empty(target.shape[2], np.float32)
+    cost = _coefficients(basis, colors, target, batch.weights, rules, shine, out, residual) / (3 * len(target))
     return Solution(out[0], out[1], cost, residual, np.zeros((0, 8)))
 
 
@@ -120,9 +136,8 @@ def solve_with_gradient(batch: Batch, target: Array, lights: PhongLights, rules:
     by_shine = -solution.residual * batch.weights[:, None] * solution.specular[:, :, None]
     gradient = np.zeros((len(lights.colors), 8))
     gradient[:, 4:7] = (basis @ by_shine.transpose(0, 2, 1)).sum(axis=0)
-    _shape_gradient(
-        batch, lights.positions, lights.shininess, lights.colors.astype(np.float32) @ by_shine * basis, gradient
-    )
+    pulls = lights.colors.astype(np.float32) @ by_shine * basis
+    _shape_gradient(batch, lights.positions, lights.shininess, pulls, gradient)
     return solution._replace(gradient=gradient)
 
 

@@ -1,11 +1,13 @@
 """Finding the extended model's lights: add the most useful few, move them all, and repeat."""
 
+import math
+
 import numpy as np
 
 from pipeline._vector import Array
-from pipeline.fit.lobes import Lights, design, gradient, gram, residual, visibility_weights
+from pipeline.fit.lobes import Lights, design, gradient, residual, visibility_weights
 from pipeline.fit.samples import Batch, Samples, propose_lights, settle
-from pipeline.fit.solvers import Adam, nonnegative
+from pipeline.fit.solvers import Adam, gram, nonnegative
 
 RIDGE = 1e-4  # of an unknown's mean effect: keeps weights small where a light barely shows
 _VERTICES, _DIRECTIONS, _BATCHES = 48, 128, 16
@@ -13,6 +15,7 @@ _CANDIDATES = 80
 _WIDTHS = (0.0, 0.05, 0.1, 0.2, 0.35, 0.6)
 _RADII = (0.0, 0.1, 0.2, 0.3, 0.5)  # over the distance
 _LARGEST_RADIUS = 3.0
+_RENEWALS, _RENEWED = 3, 8  # rounds, in each of which one light in this many is replaced
 _SWEEPS = 25
 
 _Data = tuple[Batch, Array]  # with its `visibility_weights`
@@ -57,6 +60,19 @@ def _add_lights(samples: Samples, data: _Data, lights: Lights, count: int, rng: 
     return lights.joined(candidates.select(np.array(chosen)))
 
 
+def _drop_lights(samples: Samples, data: _Data, lights: Lights, frozen: int, count: int) -> Lights:
+    """Those whose loss the others make up for best, one at a time."""
+    grams = gram(design(samples, data[0], lights, data[1]))
+    ridge, kept = ridge_for(grams), np.arange(grams.shape[1])
+    for _ in range(count):
+        some = np.ascontiguousarray(grams[:, kept[:, None], kept])
+        x = nonnegative(some, ridge[kept[:-1]], _SWEEPS)
+        own = some[:, :-1, :-1] * (x[:, None] > 0) * (x[:, :, None] > 0) + np.diag(ridge[kept[:-1]])
+        losses = (x**2 / np.einsum("vii->vi", np.linalg.inv(own))).sum(axis=0)
+        kept = np.delete(kept, frozen + losses[frozen:-3].argmin())
+    return lights.select(kept[:-4])
+
+
 def _descend(
     samples: Samples, batches: list[_Data], lights: Lights, frozen: int, steps: int, rng: np.random.Generator
 ) -> Lights:
@@ -82,7 +98,7 @@ class Pursuit:
         """The `inherited` lights come first, and stay as they are."""
         self.lights, self._frozen = inherited, len(inherited.widths)
         self._samples, self._rng, self._effort = samples, rng, effort
-        self._batches = [self._draw(_VERTICES) for _ in range(_BATCHES)]
+        self._batches = [self._draw(_VERTICES) for _ in range(math.ceil(_BATCHES * min(effort, 1)))]
 
     def _draw(self, vertices: int) -> _Data:
         batch = self._samples.draw(self._rng, vertices, _DIRECTIONS)
@@ -102,6 +118,15 @@ class Pursuit:
             added = min(most - count, int(np.clip((count - self._frozen) // 2, 2, 5)))
             self.lights = _add_lights(self._samples, self._draw(2 * _VERTICES), self.lights, added, self._rng)
             self.polish(16)
+
+    def renew(self, target_error: float) -> None:
+        """Descent cannot carry a light across the object, so the least useful few give way to new ones."""
+        count = (len(self.lights.widths) - self._frozen) // _RENEWED
+        for _ in range(int(_RENEWALS * self._effort) if count and self.error() > target_error else 0):
+            data = self._draw(2 * _VERTICES)
+            self.lights = _drop_lights(self._samples, data, self.lights, self._frozen, count)
+            self.lights = _add_lights(self._samples, data, self.lights, count, self._rng)
+            self.polish(24)
 
     def polish(self, steps: int) -> None:
         if len(self.lights.widths) > self._frozen:

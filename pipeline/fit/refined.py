@@ -1,5 +1,7 @@
 """The best lights that fixed-function OpenGL can draw: the paper's, optimised together on displayed error."""
 
+import math
+
 import numpy as np
 
 from pipeline._vector import Array
@@ -76,16 +78,16 @@ def _move_weakest(data: _Data, lights: PhongLights, rules: Rules, rng: np.random
 def refine_lights(
     samples: Samples, start: PhongLights, rules: Rules, rng: np.random.Generator, effort: float
 ) -> PhongLights:
-    batches = [_draw(samples, rng, _VERTICES) for _ in range(_BATCHES)]
+    batches = [_draw(samples, rng, _VERTICES) for _ in range(math.ceil(_BATCHES * min(effort, 1)))]
     wide = _draw(samples, rng, 2 * _VERTICES)
     lights = start
     if rules.fixed_specular:
         kept = np.sort(np.argsort(-start.colors.sum(axis=1))[:PORTABLE_LIGHTS])
         usual = solve_with_gradient(*wide, start, REFINED_RULES).specular.mean(axis=0)
         # Without a coefficient to shadow them, the lights may have to be much fainter.
-        trials = [
-            PhongLights(start.positions[kept], start.colors[kept] * usual / 4**i, start.shininess) for i in range(5)
-        ]
+        colors = start.colors[kept] * usual
+        colors /= max(colors.max(), 1)
+        trials = [PhongLights(start.positions[kept], colors / 4**i, start.shininess) for i in range(6)]
         lights = min(
             (_allowed(trial, rules) for trial in trials),
             key=lambda trial: solve_with_gradient(*wide, trial, rules).cost,

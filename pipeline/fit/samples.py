@@ -1,6 +1,6 @@
 """The directional data of one object, as the fits read it, and how far a fit is from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -28,6 +28,9 @@ class Batch(NamedTuple):
     @property
     def radiance(self) -> Array:
         return self.gloss + self.matte[:, :, None]
+
+
+Predictor = Callable[[Array, Batch], Array]  # from vertices and their batch to (V, 3, K) displayed values
 
 
 @dataclass(frozen=True)
@@ -63,15 +66,18 @@ class Samples:
 
     def batch(self, vertices: Array, directions: Array, cosine_power: float = 0.5) -> Batch:
         """A picture weighs directions by their cosine. The fits use its root, since floors are seen at a slant."""
-        views = self.views[vertices if len(self.views) > 1 else np.zeros(len(vertices), int)][:, :, directions]
+        views = (self.views[vertices] if len(self.views) > 1 else self.views).take(directions, axis=2)
         weights = self.solid_angles[directions] * np.maximum(views[:, 2], 0) ** cosine_power
+        weights /= weights.sum(axis=1, keepdims=True) + 1e-30
         views[:, 2] = np.maximum(views[:, 2], 1e-3)
+        if len(views) == 1:
+            views, weights = views.repeat(len(vertices), axis=0), weights.repeat(len(vertices), axis=0)
         arrays = (
             (self.positions[vertices] - self.center) / self.radius,
             self.frames[vertices],
             views,
-            weights / (weights.sum(axis=1, keepdims=True) + 1e-30),
-            self.gloss[self.rows[vertices]][:, :, directions].astype(np.float32) * np.float32(self.unit),
+            weights,
+            np.multiply(self.gloss[self.rows[vertices]].take(directions, axis=2), self.unit, dtype=np.float32),
             self.matte[vertices],
             self.spacing[vertices] / self.radius,
         )
@@ -91,12 +97,13 @@ class Samples:
         encoded = Display(1.0, self.tonemap).encode(radiance.transpose(0, 2, 1))
         return np.ascontiguousarray(encoded.transpose(0, 2, 1), np.float32)
 
-    def error(self, predict: Callable[[Array, Batch], Array], held_out: bool = True) -> float:
-        """RMS in 8-bit levels, as pictures show it. `predict(vertices, batch)` gives displayed values."""
-        vertices = self.pick(np.random.default_rng(0), _MEASURED_VERTICES)
+    def errors(self, predictors: Iterable[Predictor], held_out: bool = True) -> list[float]:
+        """Of each: RMS in 8-bit levels, as pictures show it."""
+        vertices = self.pick(np.random.default_rng(0), _MEASURED_VERTICES // (1 if held_out else 3))
         batch = self.batch(vertices, self.directions(held_out), cosine_power=1)
-        errors = (predict(vertices, batch) - self.displayed(batch.radiance)) ** 2
-        return float(255 * np.sqrt(np.einsum("vck,vk->", errors, batch.weights) / (3 * batch.weights.sum() + 1e-30)))
+        target = self.displayed(batch.radiance)
+        squares = (np.einsum("vck,vk->", (each(vertices, batch) - target) ** 2, batch.weights) for each in predictors)
+        return [float(255 * np.sqrt(total / (3 * batch.weights.sum() + 1e-30))) for total in squares]
 
     def to_world(self, lights: Array) -> Array:
         """From (L, 4) homogeneous positions among `Batch.places` to `Fit.positions`."""

@@ -9,6 +9,7 @@ from pipeline._jit import float32, inline, int64, kernel
 from pipeline._vector import Array
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_CALM_GAIN, _REAL_STEP = 8.0, 0.02  # the second is a difference over a sum
 
 
 def golden_section(cost: Callable[[float], float], low: float, high: float, steps: int) -> float:
@@ -44,24 +45,61 @@ class Adam:
 
 
 @inline
-def descend(gram: Array, pull: Array, stiffness: Array, slope: Array, x: Array, sweeps: int) -> None:
+def _both_ways(out: Array, i: int, columns: tuple[int, int, int], values: tuple[float, float, float]) -> None:
+    for k in range(3):
+        out[i, columns[k]] = out[columns[k], i] = values[k]
+
+
+@kernel
+def _gram(rows: Array, used: Array, out: Array) -> None:
+    for v in range(len(rows)):
+        count = 0
+        for i in range(rows.shape[1]):
+            size = float32(0)
+            for k in range(rows.shape[2]):
+                size += abs(rows[v, i, k])
+            if size > 0:
+                used[count], used[count + 1], used[count + 2] = i, i, i
+                count += 1
+        # Three rows by three at a time: nine sums, which just fit in the vector registers.
+        for i in range(0, count, 3):
+            a, b, c = rows[v, used[i]], rows[v, used[i + 1]], rows[v, used[i + 2]]
+            for j in range(i, count, 3):
+                columns = used[j], used[j + 1], used[j + 2]
+                x, y, z = rows[v, columns[0]], rows[v, columns[1]], rows[v, columns[2]]
+                ax = ay = az = bx = by = bz = cx = cy = cz = float32(0)
+                for k in range(rows.shape[2]):
+                    ax, ay, az = ax + a[k] * x[k], ay + a[k] * y[k], az + a[k] * z[k]
+                    bx, by, bz = bx + b[k] * x[k], by + b[k] * y[k], bz + b[k] * z[k]
+                    cx, cy, cz = cx + c[k] * x[k], cy + c[k] * y[k], cz + c[k] * z[k]
+                _both_ways(out[v], used[i], columns, (ax, ay, az))
+                _both_ways(out[v], used[i + 1], columns, (bx, by, bz))
+                _both_ways(out[v], used[i + 2], columns, (cx, cy, cz))
+
+
+def gram(rows: Array) -> Array:
+    """(V, n, n) products of (V, n, K) float32 rows. It beats BLAS by skipping the lights below each horizon."""
+    out = np.zeros((len(rows), rows.shape[1], rows.shape[1]), np.float32)
+    _gram(np.ascontiguousarray(rows), np.empty(rows.shape[1] + 2, np.int64), out)
+    return out
+
+
+@inline
+def descend(gram: Array, pull: Array, stiffness: Array, scratch: Array, x: Array, sweeps: int) -> None:
     """Coordinate descent on |B x - y|^2 + sum(stiffness x^2 - 2 pull x) for x >= 0, from the given `x`.
 
-    `gram` is that of B's n columns with y after them. `slope` is scratch.
+    `gram` is that of B's n columns with y after them. `scratch` has two rows of n.
     """
-    n = len(x)
+    n, slope, inverse = len(x), scratch[0], scratch[1]
     for i in range(n):
-        slope[i] = -gram[n, i]
+        slope[i], inverse[i] = -gram[n, i], float32(1) / (gram[i, i] + stiffness[i] + float32(1e-30))
     for i in range(n):
         if x[i] != 0.0:
             for j in range(n):
                 slope[j] += x[i] * gram[i, j]
     for _ in range(sweeps):
         for i in range(n):
-            value = max(
-                x[i] - (slope[i] + stiffness[i] * x[i] - pull[i]) / (gram[i, i] + stiffness[i] + float32(1e-30)),
-                float32(0),
-            )
+            value = max(x[i] - (slope[i] + stiffness[i] * x[i] - pull[i]) * inverse[i], float32(0))
             change, x[i] = value - x[i], value
             if change != 0.0:
                 for j in range(n):
@@ -71,13 +109,13 @@ def descend(gram: Array, pull: Array, stiffness: Array, slope: Array, x: Array, 
 @kernel
 def _solve_each(grams: Array, ridge: Array, sweeps: int, scratch: Array, x: Array) -> None:
     for v in range(len(grams)):
-        descend(grams[v], scratch[0], ridge, scratch[1], x[v], sweeps)
+        descend(grams[v], scratch[0], ridge, scratch[1:], x[v], sweeps)
 
 
 def nonnegative(grams: Array, ridge: Array, sweeps: int) -> Array:
     """(V, n) solutions of V least-squares problems, given as (V, n + 1, n + 1) float32 Gram matrices."""
     x = np.zeros((len(grams), len(ridge)), np.float32)
-    _solve_each(grams, ridge.astype(np.float32), sweeps, np.zeros((2, len(ridge)), np.float32), x)
+    _solve_each(grams, ridge.astype(np.float32), sweeps, np.zeros((3, len(ridge)), np.float32), x)
     return x
 
 
@@ -94,7 +132,7 @@ def _solve_linked(
     x: Array,
 ) -> None:
     pull, stiffness = scratch[0], scratch[1]
-    for turn in range(12):
+    for turn in range(6):
         for step in range(len(x)):
             v = len(x) - 1 - step if turn & 1 else step
             if not free[v]:
@@ -107,15 +145,26 @@ def _solve_linked(
                     link = strengths[edge] * (diagonals[v, i] + diagonals[u, i])
                     pull[i] += link * x[u, i]
                     stiffness[i] += link
-            descend(grams[v], pull, stiffness, scratch[2], x[v], int64(5))
+            descend(grams[v], pull, stiffness, scratch[2:], x[v], int64(5))
 
 
 def smooth_nonnegative(grams: Array, ridge: Array, edges: Array, free: Array, strengths: Array, x: Array) -> None:
-    """Improves `x` where it is `free`, with a penalty on each unknown's differences along the (E, 2) edges."""
+    """Improves `x` where it is `free`, with a penalty on each unknown's differences along the (E, 2) edges.
+
+    A first pass finds the edges across which `x` truly changes, as at a shadow. The second smooths the others harder.
+    """
     both = np.concatenate([edges, edges[:, ::-1]])
     starts = np.concatenate([[0], np.cumsum(np.bincount(both[:, 0], minlength=len(x)))])
     order = np.argsort(both[:, 0], kind="stable")
-    neighbours, strengths = both[order, 1].astype(np.int64), np.tile(strengths, 2)[order].astype(np.float32)
+    neighbours, scratch = both[order, 1].astype(np.int64), np.zeros((4, x.shape[1]), np.float32)
     diagonals = np.ascontiguousarray(np.einsum("vii->vi", grams)[:, :-1] + 30 * ridge, np.float32)
-    scratch = np.zeros((3, x.shape[1]), np.float32)
-    _solve_linked(grams, diagonals, ridge.astype(np.float32), starts, neighbours, free, strengths, scratch, x)
+
+    def solve(links: Array) -> None:
+        links = np.tile(links, 2)[order].astype(np.float32)
+        _solve_linked(grams, diagonals, ridge.astype(np.float32), starts, neighbours, free, links, scratch, x)
+
+    solve(strengths)
+    a, b = edges.T
+    effects, one, other = diagonals[a] + diagonals[b], x[a], x[b]
+    step2 = (effects * (one - other) ** 2).sum(axis=1) / ((effects * (one + other) ** 2).sum(axis=1) + 1e-30)
+    solve(strengths * (1 + _CALM_GAIN / (1 + step2 / _REAL_STEP**2)))

@@ -15,7 +15,10 @@ from pipeline.mesh.topology import Mesh, areas, edge_names, next_corner, twins
 # In 8-bit levels: the second difference and the step expected along an edge of the natural length,
 # and what a turn of the normal by one radian adds.
 _BEND, _STEP, _TURN = 1.0, 18.0, 85.0
-_CHANCE, _RELEASE = 3.0, 0.3  # a squared bend counts as real beyond this many variances, and this share of it is allowed
+_CHANCE, _RELEASE = (
+    3.0,
+    0.3,
+)  # a squared bend counts as real beyond this many variances, and this share of it is allowed
 _UNRESOLVED = 0.05  # of the spread among neighbours: what linear faces cannot follow counts as noise
 _LEAST_NOISE, _MOST_NOISE = 0.05, 60.0
 _ANCHOR = 0.05  # a pull towards the data itself, against the ringing of undoing the averages

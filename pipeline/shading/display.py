@@ -6,13 +6,14 @@ from typing import Literal
 import numpy as np
 
 from pipeline._vector import Array
+from pipeline.shading.power import powers
 
 Tonemap = Literal["neutral", "clip"]
 
 
 def srgb_encode(linear: Array) -> Array:
     x = np.clip(linear, 0, 1)
-    return np.where(x <= 0.0031308, 12.92 * x, 1.055 * x ** (1 / 2.4) - 0.055)
+    return np.where(x <= 0.0031308, 12.92 * x, 1.055 * powers(x, 1 / 2.4) - 0.055)
 
 
 def srgb_decode(encoded: Array) -> Array:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from pipeline._jit import float32, inline
+from pipeline.shading.power import power
 
 MIN_ALPHA = 0.04  # the narrowest lobe of the extended model: narrower ones cannot be gathered
 
@@ -27,7 +28,7 @@ def half_cosine_squared(nv: float, nl: float, vl: float) -> float:
 @inline
 def blinn_lobe(nv: float, nl: float, vl: float, shininess: float) -> float:
     """OpenGL's specular term: (n.h)^shininess with no cosine, and zero where n.l <= 0."""
-    return half_cosine_squared(nv, nl, vl) ** (_HALF * shininess) if nl > _ZERO else _ZERO
+    return power(half_cosine_squared(nv, nl, vl), _HALF * shininess) if nl > _ZERO else _ZERO
 
 
 @inline

@@ -5,7 +5,17 @@ import numpy as np
 from pipeline._vector import Array, unit_rows
 from pipeline.mesh.refine import flip_edges, split_edges
 from pipeline.mesh.smoothing import bend_stencils
-from pipeline.mesh.topology import SETTLED, Mesh, add_at, area_normals, areas, edge_lengths, edge_names, next_corner, runs
+from pipeline.mesh.topology import (
+    SETTLED,
+    Mesh,
+    add_at,
+    area_normals,
+    areas,
+    edge_lengths,
+    edge_names,
+    next_corner,
+    runs,
+)
 from pipeline.transport.direct import DirectLight
 from pipeline.transport.levels import display_slope
 
