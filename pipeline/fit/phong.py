@@ -61,7 +61,8 @@ def _two_unknowns(shine: Array, target: Array, weights: Array, rules: Rules, res
     """Non-negative least squares for one channel of one vertex."""
     emitted = specular = float32(0)
     for _ in range(3 if rules.clamped else 1):
-        w = ws = wss = wy = wsy = float32(1e-12)
+        w = wy = float32(1e-12)  # a trace of white, which decides where every direction is excused
+        ws = wss = wsy = float32(0)
         for k in range(len(shine)):
             excused = (target[k] >= _WHITE) & (emitted + specular * shine[k] > _WHITE)
             weight = float32(0) if excused else weights[k]

@@ -23,6 +23,7 @@ from pipeline.transport.world import ray_offsets
 _RAYS_PER_CHUNK = 1 << 19
 _USUAL_SPACING = 1 / 250  # of vertices, over the survey's local size
 _LARGEST_HALF = 6e4
+_MIRROR_WHITE = 2.0  # exposed radiance
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class GlossyObject:
     alpha: float
     f0: Vec3
     f90: float
+    ceiling: float  # of the radiance that rays bring, in the units of `Gathered.radiance`
 
     @property
     def size(self) -> int:
@@ -71,9 +73,11 @@ def _plan(scene: Scene, radiosity: Radiosity, detail: float) -> list[GlossyObjec
         red, green, blue = np.maximum(surface.f0, 0.05 * max(surface.f0) if material.base_color_texture else 0).tolist()
         nodes = np.unique(radiosity.mesh.faces[faces])
         grid = 2 * round(np.clip(1 / alpha, 4.4, 12) * (detail if radiosity.seen[nodes].any() else 0.5) ** 0.5)
-        objects.append(
-            GlossyObject(index, nodes, max(grid, 6), start, int(surface.model), alpha, (red, green, blue), surface.f90)
-        )
+        # A mirror must be drawn blurred. Were a window not dimmed to about white first, its blur would drown the rest.
+        sharp = surface.alpha < MIN_ALPHA and not material.metallic_roughness_texture
+        ceiling = (_MIRROR_WHITE + 20 * (surface.alpha / MIN_ALPHA) ** 2) / (max(surface.f0) + 1e-3) if sharp else _LARGEST_HALF
+        lobe = Lobe(int(surface.model), alpha, (red, green, blue), surface.f90)
+        objects.append(GlossyObject(index, nodes, max(grid, 6), start, *lobe, ceiling))
         start += objects[-1].size
     return objects
 
@@ -83,13 +87,13 @@ def gather_bytes(scene: Scene, radiosity: Radiosity, *, quality: str = "normal",
 
 
 def _gather_chunk(
-    item: tuple[Array, Array, Lobe, int, int],
+    item: tuple[Array, Array, Lobe, int, int, float],
     target: Traceable,
     radiant: Array,
     sites: Sites,
     settings: tuple[int, float, int],
 ) -> Arrays:
-    (nodes, normals, lobe, grid, ray_count), (light_samples, unit, seed) = item, settings
+    (nodes, normals, lobe, grid, ray_count, ceiling), (light_samples, unit, seed) = item, settings
     views = np.ascontiguousarray(grid_directions(grid)[0].T, np.float32)
     incoming, outgoing = (
         np.zeros((3, len(nodes), ray_count), np.float32),
@@ -98,6 +102,8 @@ def _gather_chunk(
     frames, rays, origins = vertex_frames(normals, nodes), spiral_directions(ray_count), np.empty((ORIGINS, 2, 3))
     scene = target.world, target.emitters, radiant, sites
     trace_sites(*scene, nodes, frames, lobe, rays, views, light_samples, seed, origins, incoming, outgoing)
+    if ceiling < _LARGEST_HALF:
+        np.minimum(incoming, ceiling * unit, out=incoming)
     radiance = outgoing[:, :3] + (incoming @ transfer(lobe, ray_count, grid)).transpose(1, 0, 2)
     return {"radiance": np.clip(radiance / unit, 0, _LARGEST_HALF).astype(np.float16)}
 
@@ -132,7 +138,7 @@ def gather_gloss(
         ray_count = 32 * int(min(wanted, 1200) * effort / 32 + 1)
         for a, b in spans(len(item.nodes), max(1, _RAYS_PER_CHUNK // ray_count)):
             nodes, lobe = np.array(item.nodes[a:b]), Lobe(item.model, item.alpha, item.f0, item.f90)
-            items.append((nodes, radiosity.normals[nodes], lobe, item.grid, ray_count))
+            items.append((nodes, radiosity.normals[nodes], lobe, item.grid, ray_count, item.ceiling))
     radiance, at = allocate((sum(item.size for item in objects),), np.float16), 0
     settings = (int(128 * effort) + 1, unit, seed)
     for result in workers.map("Gathering gloss", _gather_chunk, items, target, radiant, sites, settings):

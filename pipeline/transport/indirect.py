@@ -142,4 +142,4 @@ def estimate_indirect(
     if caustic.any():
         problems.append(_caustics(sides, caustic, area, averages @ estimate + direct[:, None], regions))
     with ThreadPoolExecutor(workers.threads) as pool:
-        return np.sum(list(pool.map(lambda pair: smooth(averages, rows, area, *pair, slope), problems)), axis=0)
+        return np.sum(list(pool.map(lambda pair: smooth(averages, rows, area, pair[0], pair[1], slope), problems)), axis=0)

@@ -15,6 +15,7 @@ from pipeline.render.baked import render_baked
 from pipeline.render.gathered import render_gathered
 from pipeline.scene.types import Light, Material
 from pipeline.shading.display import Display, srgb_decode
+from pipeline.shading.walkthrough import unpack_rgbe
 from pipeline.transport.gather import gather_gloss
 from pipeline.transport.pathtracer import path_trace
 from tests.light.stage import Bake, ball, box, ceiling, floor, lamp, make_scene
@@ -44,6 +45,16 @@ def test_ggx_lights_are_recovered():
     assert fit.error < 1.0
     facing = NORMALS @ VIEWS.T > 0.2
     assert np.abs(fit.shade(VIEWS) - radiance)[facing].mean() < 0.002
+
+
+def test_an_overexposed_surface_stays_white_with_a_fixed_coefficient():
+    lit = Material(model="ggx", base_color=(0.8, 0.8, 0.8), roughness=0.5)
+    bake = Bake(make_scene([floor(1, lit)], lights=(Light("point", (3.0, 3.0, 3.0), (0, 0.3, 0)),)), "draft")
+    gathered = gather_gloss(bake.scene, bake.mesh, bake.radiosity, bake.workers, quality="draft")
+    fitted = fit_walkthrough(bake.scene, bake.radiosity, gathered, Display(3.0, "clip"), bake.workers, quality="draft")
+    part = fitted.walkthrough.parts[0]
+    white = 0.8 * 3.0 * unpack_rgbe(part.light).min(axis=1) > 1.2
+    assert white.sum() > 10 and unpack_rgbe(part.fits["portable"].base)[white].min() > 0.7
 
 
 def test_bad_arrays_are_named():
