@@ -88,6 +88,9 @@ def _solve_weights(region: _Region, lights: Lights) -> tuple[Array, float]:
     edges = np.column_stack([region.faces.ravel()[once], next_corner(region.faces).ravel()[once]])
     turn = np.linalg.norm(samples.frames[edges[:, 0], 2] - samples.frames[edges[:, 1], 2], axis=1)
     strengths = _SMOOTHING_CURVED + _SMOOTHING_FLAT / (1 + (turn / _FLAT_TURN) ** 2)
+    # A step shows the more, the shorter the edge that it lies across.
+    lengths = np.linalg.norm(samples.positions[edges[:, 0]] - samples.positions[edges[:, 1]], axis=1)
+    strengths *= np.clip(0.5 * samples.spacing[edges].mean(axis=1) / (lengths + 1e-300), 1, 8)
     smooth_nonnegative(grams, ridge, edges, ~region.pinned, strengths, x)
     x[:, :count] *= ~np.concatenate(near) | region.pinned[:, None]
     with_data = np.hstack([x, -np.ones_like(x[:, :1])])

@@ -1,12 +1,10 @@
 """Finding the extended model's lights: add the most useful few, move them all, and repeat."""
 
-import math
-
 import numpy as np
 
 from pipeline._vector import Array
 from pipeline.fit.lobes import Lights, design, gradient, residual, visibility_weights
-from pipeline.fit.samples import Batch, Samples, propose_lights, settle
+from pipeline.fit.samples import Batch, Samples, propose_lights, settle, thinned
 from pipeline.fit.solvers import Adam, gram, nonnegative
 
 RIDGE = 1e-4  # of an unknown's mean effect: keeps weights small where a light barely shows
@@ -31,17 +29,17 @@ def _solve(samples: Samples, data: _Data, lights: Lights) -> tuple[Array, Array]
     return rows, nonnegative(grams, ridge_for(grams), _SWEEPS)
 
 
-def _add_lights(samples: Samples, data: _Data, lights: Lights, count: int, rng: np.random.Generator) -> Lights:
+def _add_lights(samples: Samples, data: _Data, lights: Lights, count: int, offered: int, rng: np.random.Generator) -> Lights:
     """Orthogonal least squares: a candidate scores by what it explains that a vertex's own lights cannot."""
     batch, scales = data
     rows, x = _solve(samples, data, lights)
     errors = residual(rows, x)
-    positions, vertices, directions = propose_lights(rng, batch, -errors.sum(axis=1), _CANDIDATES)
+    positions, vertices, directions = propose_lights(rng, batch, -errors.sum(axis=1), offered)
     colors = batch.gloss[vertices, :, directions] / (np.array(samples.f0) + 0.02 * samples.f90) + 1e-9
     reach = np.linalg.norm(positions[:, :3] - positions[:, 3:] * batch.places[vertices], axis=1)
-    widths, radii = rng.choice(_WIDTHS, _CANDIDATES), rng.choice(_RADII, _CANDIDATES) * reach
+    widths, radii = rng.choice(_WIDTHS, offered), rng.choice(_RADII, offered) * reach
     candidates = Lights(positions, colors / colors.max(axis=1, keepdims=True), widths, radii)
-    offers = design(samples, batch, candidates, scales)[:, :_CANDIDATES]
+    offers = design(samples, batch, candidates, scales)[:, :offered]
     used = rows[:, :-1] * (x > 0)[:, :, None]
     own, cross = gram(used).astype(np.float64), (used @ offers.transpose(0, 2, 1)).astype(np.float64)
     own += np.eye(x.shape[1]) * (1e-3 * np.einsum("vii->vi", own)[:, None] + 1e-20)
@@ -98,10 +96,11 @@ class Pursuit:
         """The `inherited` lights come first, and stay as they are."""
         self.lights, self._frozen = inherited, len(inherited.widths)
         self._samples, self._rng, self._effort = samples, rng, effort
-        self._batches = [self._draw(_VERTICES) for _ in range(math.ceil(_BATCHES * min(effort, 1)))]
+        self._offered = thinned(_CANDIDATES, 2 * effort)
+        self._batches = [self._draw(_VERTICES) for _ in range(thinned(_BATCHES, effort))]
 
     def _draw(self, vertices: int) -> _Data:
-        batch = self._samples.draw(self._rng, vertices, _DIRECTIONS)
+        batch = self._samples.draw(self._rng, thinned(vertices, 2 * self._effort), _DIRECTIONS)
         return batch, visibility_weights(batch)
 
     def error(self) -> float:
@@ -116,7 +115,7 @@ class Pursuit:
     def grow(self, most: int, target_error: float) -> None:
         while (count := len(self.lights.widths)) < most and self.error() > target_error:
             added = min(most - count, int(np.clip((count - self._frozen) // 2, 2, 5)))
-            self.lights = _add_lights(self._samples, self._draw(2 * _VERTICES), self.lights, added, self._rng)
+            self.lights = _add_lights(self._samples, self._draw(2 * _VERTICES), self.lights, added, self._offered, self._rng)
             self.polish(16)
 
     def renew(self, target_error: float) -> None:
@@ -125,7 +124,7 @@ class Pursuit:
         for _ in range(int(_RENEWALS * self._effort) if count and self.error() > target_error else 0):
             data = self._draw(2 * _VERTICES)
             self.lights = _drop_lights(self._samples, data, self.lights, self._frozen, count)
-            self.lights = _add_lights(self._samples, data, self.lights, count, self._rng)
+            self.lights = _add_lights(self._samples, data, self.lights, count, self._offered, self._rng)
             self.polish(24)
 
     def polish(self, steps: int) -> None:

@@ -1,12 +1,10 @@
 """The best lights that fixed-function OpenGL can draw: the paper's, optimised together on displayed error."""
 
-import math
-
 import numpy as np
 
 from pipeline._vector import Array
 from pipeline.fit.phong import MAX_SHININESS, PhongLights, Rules, lobes, solve_vertices, solve_with_gradient
-from pipeline.fit.samples import Batch, Samples, propose_lights, settle
+from pipeline.fit.samples import Batch, Samples, propose_lights, settle, thinned
 from pipeline.fit.solvers import Adam
 
 REFINED_RULES = Rules(clamped=True, fixed_specular=False)
@@ -47,7 +45,7 @@ def _descend(batches: list[_Data], lights: PhongLights, rules: Rules, steps: int
     return lights
 
 
-def _move_weakest(data: _Data, lights: PhongLights, rules: Rules, rng: np.random.Generator) -> PhongLights:
+def _move_weakest(data: _Data, lights: PhongLights, rules: Rules, candidates: int, rng: np.random.Generator) -> PhongLights:
     """Descent cannot carry a light across the object, so the least useful one is tried elsewhere."""
     batch, target = data
     basis, count = lobes(batch, lights.positions, lights.shininess), len(lights.colors)
@@ -60,7 +58,7 @@ def _move_weakest(data: _Data, lights: PhongLights, rules: Rules, rng: np.random
         solve_vertices(batch, target, basis, lights.colors, rules).cost,
         without[weakest],
     )
-    positions = propose_lights(rng, batch, residual.sum(axis=1) * np.sqrt(batch.weights), _CANDIDATES)[0]
+    positions = propose_lights(rng, batch, residual.sum(axis=1) * np.sqrt(batch.weights), candidates)[0]
     positions = _allowed(lights._replace(positions=positions), rules).positions
     for position, lobe in zip(positions, lobes(batch, positions, lights.shininess).transpose(1, 0, 2), strict=True):
         varying = lobe - (lobe * batch.weights).sum(axis=1, keepdims=True)
@@ -78,8 +76,9 @@ def _move_weakest(data: _Data, lights: PhongLights, rules: Rules, rng: np.random
 def refine_lights(
     samples: Samples, start: PhongLights, rules: Rules, rng: np.random.Generator, effort: float
 ) -> PhongLights:
-    batches = [_draw(samples, rng, _VERTICES) for _ in range(math.ceil(_BATCHES * min(effort, 1)))]
-    wide = _draw(samples, rng, 2 * _VERTICES)
+    vertices, candidates = thinned(_VERTICES, 2 * effort), thinned(_CANDIDATES, effort)
+    batches = [_draw(samples, rng, vertices) for _ in range(thinned(_BATCHES, effort))]
+    wide = _draw(samples, rng, 2 * vertices)
     lights = start
     if rules.fixed_specular:
         kept = np.sort(np.argsort(-start.colors.sum(axis=1))[:PORTABLE_LIGHTS])
@@ -92,8 +91,8 @@ def refine_lights(
             (_allowed(trial, rules) for trial in trials),
             key=lambda trial: solve_with_gradient(*wide, trial, rules).cost,
         )
-    for _ in range(round((1 if rules.fixed_specular else _ROUNDS) * effort + 0.49)):
-        lights, wide = _descend(batches, lights, rules, 25), _draw(samples, rng, 2 * _VERTICES)
+    for _ in range(round((1 if rules.fixed_specular else _ROUNDS) * effort)):
+        lights, wide = _descend(batches, lights, rules, 25), _draw(samples, rng, 2 * vertices)
         for _ in range(max(2, len(lights.colors) // 3)):
-            lights = _move_weakest(wide, lights, rules, rng)
+            lights = _move_weakest(wide, lights, rules, candidates, rng)
     return _descend(batches, lights, rules, int((40 if rules.fixed_specular else 140) * effort))

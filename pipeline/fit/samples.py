@@ -1,5 +1,6 @@
 """The directional data of one object, as the fits read it, and how far a fit is from it."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -115,6 +116,11 @@ class Samples:
         """Undoes `to_world`."""
         near = positions[:, 3:] > 0
         return np.hstack([np.where(near, (positions[:, :3] - self.center) / self.radius, positions[:, :3]), near])
+
+
+def thinned(count: int, effort: float) -> int:
+    """How many of `count` samples a hurried fit takes."""
+    return math.ceil(count * min(effort, 1))
 
 
 def bounding_sphere(positions: Array) -> tuple[Array, float]:

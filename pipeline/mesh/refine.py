@@ -6,7 +6,9 @@ import numpy as np
 
 from pipeline._jit import inline, kernel
 from pipeline._vector import Array, Vec3, cross, dot, length, load, sub
-from pipeline.mesh.topology import SETTLED, Mesh, edge_lengths, edge_names, inner_twins, next_corner
+from pipeline.mesh.topology import SETTLED, Mesh, edge_lengths, edge_names, inner_twins, next_corner, twins
+
+_NEEDLE = 0.25  # the shortest edge over the longest
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,23 @@ def split_edges(mesh: Mesh, half_edges: Array, along: Array | float = 0.5) -> tu
     middles = np.full(len(edge), -1)
     middles[affected] = len(mesh.node_point) + np.searchsorted(born, node_edge[affected])
     return _bisect(replace(mesh, points=points, node_point=node_point), middles.reshape(-1, 3)), births
+
+
+def uncrowded(mesh: Mesh, half_edges: Array) -> Array:
+    """Those that can be split at once. Halving both long edges of a needle would make two points in almost one place,
+    so one waits if it can be flipped away instead.
+    """
+    twin, inner = twins(mesh.faces), inner_twins(mesh) >= 0
+    wanted = np.zeros(mesh.faces.size + 1, bool)
+    wanted[half_edges] = wanted[twin[half_edges]] = True
+    rows = np.flatnonzero(wanted[:-1].reshape(-1, 3).sum(axis=1) > 1)
+    lengths = edge_lengths(mesh.points[mesh.node_point[mesh.faces[rows]]])
+    needle = lengths.min(axis=1) < _NEEDLE * lengths.max(axis=1)
+    _, shorter, longer = (3 * rows[:, None] + np.argsort(lengths, axis=1, kind="stable"))[needle].T
+    waiting = np.where(inner[shorter], shorter, longer)
+    waiting = waiting[inner[waiting] & wanted[shorter] & wanted[longer]]
+    wanted[waiting] = wanted[twin[waiting]] = False
+    return half_edges[wanted[half_edges]] if wanted[half_edges].any() else half_edges
 
 
 def _bisect(mesh: Mesh, middles: Array) -> Mesh:

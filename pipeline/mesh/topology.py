@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline._jit import kernel
-from pipeline._vector import Array
+from pipeline._vector import Array, cross, length, load, scale, store, sub
 
 # Flags of a half-edge.
 CUT_FRONT = 1  # another surface stands here, so light on the front is not smoothed across
@@ -28,16 +28,16 @@ class Mesh:
 
     @property
     def face_points(self) -> Array:
-        return self.node_point[self.faces]
+        return self.node_point.take(self.faces)
 
     @property
     def corners(self) -> Array:
         """(F, 3, 3) positions."""
-        return self.points[self.face_points]
+        return self.points.take(self.face_points, axis=0)
 
     @property
     def node_positions(self) -> Array:
-        return self.points[self.node_point]
+        return self.points.take(self.node_point, axis=0)
 
     def select(self, faces: Array) -> "Mesh":
         return replace(self, faces=self.faces[faces], facet=self.facet[faces], flags=self.flags[faces])
@@ -67,21 +67,35 @@ def in_spatial_order(mesh: Mesh) -> Mesh:
 
 def next_corner(values: Array) -> Array:
     """(F, 3, ...) values at the far end of each half-edge."""
-    return values[:, [1, 2, 0]]
+    return np.concatenate([values[:, 1:], values[:, :1]], axis=1)
+
+
+@kernel
+def _measure(corners: Array, lengths: Array, normals: Array) -> None:
+    for i in range(len(corners)):
+        a, b, c = load(corners[i, 0]), load(corners[i, 1]), load(corners[i, 2])
+        store(lengths[i], (length(sub(b, a)), length(sub(c, b)), length(sub(a, c))))
+        store(normals[i], scale(cross(sub(b, a), sub(c, a)), 0.5))
+
+
+def _measures(corners: Array) -> Array:
+    out = np.empty((2, len(corners), 3))
+    _measure(np.require(corners, np.float64, "CW"), out[0], out[1])
+    return out
 
 
 def edge_lengths(corners: Array) -> Array:
-    edges = next_corner(corners) - corners
-    return np.sqrt(np.einsum("fki,fki->fk", edges, edges))
+    return _measures(corners)[0]  # type: ignore[no-any-return]
 
 
 def area_normals(corners: Array) -> Array:
     """(F, 3): as long as the face's area."""
-    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+    return _measures(corners)[1]  # type: ignore[no-any-return]
 
 
 def areas(corners: Array) -> Array:
-    return np.linalg.norm(area_normals(corners), axis=1)
+    normals = area_normals(corners)
+    return np.sqrt(np.einsum("fi,fi->f", normals, normals))
 
 
 def compact(indices: Array, count: int) -> tuple[Array, Array]:
@@ -103,40 +117,57 @@ def runs(counts: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _number_pairs(a: Array, b: Array, head: Array, link: Array, first: Array) -> None:
-    for i in range(len(a)):
-        low, high = min(a[i], b[i]), max(a[i], b[i])
-        other = head[low]
-        while other >= 0 and max(a[other], b[other]) != high:
-            other = link[other]
-        if other < 0:
-            other, link[i], head[low] = i, head[low], i
-        first[i] = other
+def _pair_up(faces: Array, head: Array, chain: Array, first: Array, twin: Array) -> None:
+    """`head` starts a list, for each vertex, of the edges to higher ones; `chain` is (3F, 2): their ends, and links."""
+    for face in range(len(faces)):
+        for k in range(3):
+            i, start, end = 3 * face + k, faces[face, k], faces[face, 0 if k == 2 else k + 1]
+            low, high = min(start, end), max(start, end)
+            other = head[low]
+            while other >= 0 and chain[other, 0] != high:
+                other = chain[other, 1]
+            first[i], twin[i] = i if other < 0 else other, -1
+            if other < 0:
+                chain[i, 0], chain[i, 1], head[low] = high, head[low], i
+            elif twin[other] == -1 and faces[other // 3, other % 3] != start:
+                twin[i], twin[other] = other, i
+            else:
+                if twin[other] >= 0:
+                    twin[twin[other]] = -1
+                twin[other] = -2
+    for i in range(len(twin)):
+        twin[i] = max(twin[i], -1)
+
+
+def _edge_table(faces: Array) -> tuple[Array, Array]:
+    first, twin = np.empty(faces.size, np.int64), np.empty(faces.size, np.int64)
+    head, chain = np.full(faces.max(initial=0) + 1, -1, np.int32), np.empty((faces.size, 2), np.int32)
+    _pair_up(np.require(faces, np.int64, "CW"), head, chain, first, twin)
+    return first, twin
 
 
 def edge_names(faces: Array) -> Array:
     """(3F,): for each half-edge, the first half-edge between the same two vertices."""
-    starts, ends = faces.astype(np.int64).ravel(), next_corner(faces).astype(np.int64).ravel()
-    first = np.empty(len(starts), np.int64)
-    _number_pairs(starts, ends, np.full(starts.max(initial=0) + 1, -1), np.empty_like(first), first)
-    return first
+    return _edge_table(faces)[0]
 
 
 def twins(faces: Array) -> Array:
     """(3F,): the half-edge that runs the other way, where there are just the two, else -1."""
-    first = edge_names(faces)
-    index, starts = np.arange(len(first)), faces.ravel()
-    second = index[(first != index) & (np.bincount(first)[first] == 2) & (starts != starts[first])]
-    twin = np.full(len(first), -1)
-    twin[second], twin[first[second]] = first[second], second
-    return twin
+    return _edge_table(faces)[1]
+
+
+@kernel
+def _keep_inner(twin: Array, facet: Array, flags: Array) -> None:
+    for i, other in enumerate(twin):
+        if other >= 0 and (facet[i // 3] != facet[other // 3] or (flags[i] | flags[other]) & (CUT_FRONT | CUT_BACK)):
+            twin[i] = -1
 
 
 def inner_twins(mesh: Mesh) -> Array:
     """`twins`, but only inside a facet and away from cuts: the edges that editing may remove."""
-    twin, facet = twins(mesh.faces), np.repeat(mesh.facet, 3)
-    cut = mesh.flags.ravel() & (CUT_FRONT | CUT_BACK) > 0
-    return np.where((twin >= 0) & (facet == facet[twin]) & ~cut & ~cut[twin], twin, -1)
+    twin = twins(mesh.faces)
+    _keep_inner(twin, np.require(mesh.facet, np.int64, "CW"), mesh.flags.flatten())
+    return twin
 
 
 @kernel

@@ -123,17 +123,17 @@ def gather_gloss(
     objects, unit = _plan(scene, radiosity, detail * PRESETS[quality].detail), 1 / radiosity.exposure
     if not objects:
         return Gathered((), np.zeros(0, np.float16), unit)
-    effort = detail * np.sqrt(PRESETS[quality].effort)
+    effort = detail * PRESETS[quality].gather_effort
     solved = radiosity.mesh
     sites = Sites(solved.node_positions, np.array(solved.faces), 2 * ray_offsets(solved.corners), node_patches(solved))
     target = mesh.traceable(scene)
     radiant = corner_radiance(target.world, mesh.corner_nodes, radiosity.coarse_irradiance)
     items = []
-    node_area = hat_areas(solved)
+    node_area, usual_spacing = hat_areas(solved), _USUAL_SPACING / min(PRESETS[quality].detail, 1)
     for item in objects:
         # Gloss that is faint beside the diffuse colour needs fewer rays, and vertices that lie far apart need more.
         local_size = mesh.survey.local_size(sites.positions[item.nodes])
-        spacing = np.clip(np.median(np.sqrt(node_area[item.nodes]) / local_size) / _USUAL_SPACING, 0.5, 3)
+        spacing = np.clip(np.median(np.sqrt(node_area[item.nodes]) / local_size) / usual_spacing, 0.5, 3)
         wanted = np.clip(9 / item.alpha**2, 320, 1100) * (1 if max(item.f0) > 0.2 else 0.6) * spacing
         ray_count = 32 * int(min(wanted, 1200) * effort / 32 + 1)
         for a, b in spans(len(item.nodes), max(1, _RAYS_PER_CHUNK // ray_count)):

@@ -11,7 +11,7 @@ from pipeline._work import Arrays, Workers, spans
 from pipeline.mesh.charts import find_facets, separate_sides
 from pipeline.mesh.contacts import Tolerances
 from pipeline.mesh.cut import cut_mesh
-from pipeline.mesh.refine import flip_edges, split_edges
+from pipeline.mesh.refine import flip_edges, split_edges, uncrowded
 from pipeline.mesh.topology import SETTLED, Mesh, areas, edge_lengths, in_spatial_order, inner_twins, weld, welded_mesh
 from pipeline.scene.types import Scene
 from pipeline.shading.models import MIN_ALPHA
@@ -160,7 +160,7 @@ def _refine(mesh: Mesh, sizing: _Sizing, added_points: int) -> Mesh:
         chosen = np.argsort(-urgency, kind="stable")[: min((excess > 1).sum(), max(room // 4, min(room, 2000)))]
         if len(chosen) <= 0.001 * len(mesh.faces) and excess.max(initial=0) < 1.5:
             break
-        mesh, _ = split_edges(mesh, 3 * rows[chosen] + lengths[chosen].argmax(axis=1))
+        mesh, _ = split_edges(mesh, uncrowded(mesh, 3 * rows[chosen] + lengths[chosen].argmax(axis=1)))
     return flip_edges(mesh)
 
 

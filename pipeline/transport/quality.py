@@ -7,13 +7,14 @@ from dataclasses import dataclass
 class Preset:
     detail: float  # divides every edge length
     added_vertices: int  # beyond the source's own
-    effort: float  # multiplies photons and rays
+    effort: float  # multiplies the photons and rays of the radiosity
+    gather_effort: float  # multiplies the rays of each glossy vertex
     tolerance: float  # in 8-bit levels
     light_share: float  # of `fit.max_lights`
 
 
 PRESETS = {
-    "draft": Preset(0.4, 25_000, 0.08, 3.0, 0.4),
-    "normal": Preset(1.0, 140_000, 1.0, 0.8, 1.0),
-    "high": Preset(1.6, 600_000, 6.0, 0.4, 1.0),
+    "draft": Preset(0.4, 25_000, 0.08, 0.16, 3.0, 0.4),
+    "normal": Preset(1.0, 140_000, 1.0, 1.0, 0.8, 1.0),
+    "high": Preset(1.6, 600_000, 6.0, 2.5, 0.4, 1.0),
 }
