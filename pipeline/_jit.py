@@ -32,6 +32,15 @@ float64 = cast(Callable[[Any], float], np.float64)
 int64 = cast(Callable[[Any], int], np.int64)
 
 
+def read_only(values: Any, dtype: Any) -> Any:
+    """An array as a kernel's input. numba compiles anew for each layout and for arrays that cannot be written,
+    such as those of the cache, so all are given that one form. It copies only where it must.
+    """
+    view = np.ascontiguousarray(values, dtype).view()
+    view.flags.writeable = False
+    return view
+
+
 def cache_folder() -> Path:
     """Where compiled kernels are kept: outside the install folder, which may be read-only."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")

@@ -99,6 +99,14 @@ def blend(a: Vec3, b: Vec3, c: Vec3, u: float, v: float) -> Vec3:
 
 
 @inline
+def weight_gradients(a: Vec3, b: Vec3, c: Vec3) -> tuple[Vec3, Vec3]:
+    """The gradients of a triangle's barycentric weights of b and c."""
+    normal = cross(sub(b, a), sub(c, a))
+    normal = scale(normal, 1.0 / (dot(normal, normal) + 1e-300))
+    return cross(sub(c, a), normal), cross(normal, sub(b, a))
+
+
+@inline
 def tangents(n: Vec3) -> tuple[Vec3, Vec3]:
     """Two axes that complete unit `n` to a right-handed frame (Duff et al. 2017)."""
     sign = 1.0 if n[2] >= 0.0 else -1.0

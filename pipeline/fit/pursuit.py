@@ -29,7 +29,9 @@ def _solve(samples: Samples, data: _Data, lights: Lights) -> tuple[Array, Array]
     return rows, nonnegative(grams, ridge_for(grams), _SWEEPS)
 
 
-def _add_lights(samples: Samples, data: _Data, lights: Lights, count: int, offered: int, rng: np.random.Generator) -> Lights:
+def _add_lights(
+    samples: Samples, data: _Data, lights: Lights, count: int, offered: int, rng: np.random.Generator
+) -> Lights:
     """Orthogonal least squares: a candidate scores by what it explains that a vertex's own lights cannot."""
     batch, scales = data
     rows, x = _solve(samples, data, lights)
@@ -115,7 +117,9 @@ class Pursuit:
     def grow(self, most: int, target_error: float) -> None:
         while (count := len(self.lights.widths)) < most and self.error() > target_error:
             added = min(most - count, int(np.clip((count - self._frozen) // 2, 2, 5)))
-            self.lights = _add_lights(self._samples, self._draw(2 * _VERTICES), self.lights, added, self._offered, self._rng)
+            self.lights = _add_lights(
+                self._samples, self._draw(2 * _VERTICES), self.lights, added, self._offered, self._rng
+            )
             self.polish(16)
 
     def renew(self, target_error: float) -> None:

@@ -45,7 +45,9 @@ def _descend(batches: list[_Data], lights: PhongLights, rules: Rules, steps: int
     return lights
 
 
-def _move_weakest(data: _Data, lights: PhongLights, rules: Rules, candidates: int, rng: np.random.Generator) -> PhongLights:
+def _move_weakest(
+    data: _Data, lights: PhongLights, rules: Rules, candidates: int, rng: np.random.Generator
+) -> PhongLights:
     """Descent cannot carry a light across the object, so the least useful one is tried elsewhere."""
     batch, target = data
     basis, count = lobes(batch, lights.positions, lights.shininess), len(lights.colors)

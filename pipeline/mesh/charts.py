@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pipeline._vector import Array, unit_rows
+from pipeline._jit import kernel, read_only
+from pipeline._vector import Array, dot, load, sub, unit_rows, weight_gradients
 from pipeline.mesh.topology import (
     CUT_BACK,
     CUT_FRONT,
@@ -19,14 +20,25 @@ _SAME_NORMAL = 0.999
 _ATTRIBUTE_TOLERANCE = 2e-4
 
 
-def extrapolate(corners: Array, values: Array, points: Array) -> Array:
-    """(N, K, C) values at (N, K, 3) points, from the (N, 3, C) values at each row's triangle."""
-    edge1, edge2 = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    normal = np.cross(edge1, edge2)
-    normal /= np.einsum("ni,ni->n", normal, normal)[:, None] + 1e-300
-    gradients = np.stack([np.cross(edge2, normal), np.cross(normal, edge1)], axis=2)
-    weights = ((points - corners[:, :1]) @ gradients).astype(values.dtype)
-    return values[:, :1] + weights @ (values[:, 1:] - values[:, :1])
+@kernel
+def _extrapolate(positions: Array, values: Array, triangles: Array, points: Array, out: Array) -> None:
+    for i in range(len(out)):
+        a, b, c = triangles[i, 0], triangles[i, 1], triangles[i, 2]
+        origin = load(positions[a])
+        to_b, to_c = weight_gradients(origin, load(positions[b]), load(positions[c]))
+        for k in range(out.shape[1]):
+            offset = sub(load(points[i, k]), origin)
+            u, v = dot(offset, to_b), dot(offset, to_c)
+            for j in range(out.shape[2]):
+                out[i, k, j] = values[a, j] + u * (values[b, j] - values[a, j]) + v * (values[c, j] - values[a, j])
+
+
+def extrapolate(positions: Array, values: Array, triangles: Array, points: Array) -> Array:
+    """(N, K, C) float32 at (N, K, 3) points, each row in the plane of its triangle, from (V, C) vertex values."""
+    out = np.empty((*points.shape[:2], values.shape[1]), np.float32)
+    vertices = read_only(positions, np.float64), read_only(values, np.float32)
+    _extrapolate(*vertices, read_only(triangles, np.int64), read_only(points, np.float64), out)
+    return out
 
 
 def find_facets(points: Array, faces: Array, attributes: Array, owner: Array, tolerance: float) -> Array:
@@ -40,7 +52,9 @@ def find_facets(points: Array, faces: Array, attributes: Array, owner: Array, to
 
     def follows(face: Array, leader: Array) -> Array:
         heights = np.einsum("fki,fi->fk", corners[face] - corners[leader, :1], normals[leader])
-        error = extrapolate(corners[leader], attributes[leader], corners[face]) - attributes[face]
+        own = 3 * leader[:, None] + np.arange(3)
+        error = extrapolate(corners.reshape(-1, 3), attributes.reshape(corners.size // 3, -1), own, corners[face])
+        error -= attributes[face]
         return (np.abs(heights) < tolerance).all(axis=1) & (np.abs(error) < _ATTRIBUTE_TOLERANCE).all(axis=(1, 2))
 
     twin = twins(faces)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._jit import device, inline, kernel
-from pipeline._vector import Array, Vec3, add_scaled, cross, dot, length, load, normalize, scale, sub
+from pipeline._vector import Array, add_scaled, cross, dot, length, load, normalize, scale, sub, weight_gradients
 from pipeline.mesh.topology import Mesh, inner_twins
 
 _MAX_RING = 48
@@ -23,14 +23,6 @@ class _State(NamedTuple):
     head: Array  # (F,) the first of the removed nodes that each face answers for
     link: Array  # (N,) the next
     slack: float
-
-
-@inline
-def _weights(a: Vec3, b: Vec3, c: Vec3) -> tuple[Vec3, Vec3]:
-    """The gradients of the barycentric weights of b and c."""
-    normal = cross(sub(b, a), sub(c, a))
-    normal = scale(normal, 1.0 / (dot(normal, normal) + 1e-300))
-    return cross(sub(c, a), normal), cross(normal, sub(b, a))
 
 
 @inline
@@ -52,14 +44,14 @@ def _locate(state: _State, ring: Array, heirs: Array, owner: int, node: int) -> 
             continue
         b, c = _others(state, ring[i])
         origin = load(state.positions[heirs[i]])
-        to_b, to_c = _weights(origin, load(state.positions[b]), load(state.positions[c]))
+        to_b, to_c = weight_gradients(origin, load(state.positions[b]), load(state.positions[c]))
         s, t = dot(sub(point, origin), to_b), dot(sub(point, origin), to_c)
         if min(s, t, 1.0 - s - t) > margin:
             best, margin, u, v = i, min(s, t, 1.0 - s - t), s, t
     if best < 0:
         return -1
     a, (b, c) = heirs[best], _others(state, ring[best])
-    to_b, to_c = _weights(load(state.positions[a]), load(state.positions[b]), load(state.positions[c]))
+    to_b, to_c = weight_gradients(load(state.positions[a]), load(state.positions[b]), load(state.positions[c]))
     for channel in range(3):
         start = state.values[a, channel]
         rise_b, rise_c = state.values[b, channel] - start, state.values[c, channel] - start

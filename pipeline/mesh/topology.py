@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline._jit import kernel
+from pipeline._jit import kernel, read_only
 from pipeline._vector import Array, cross, length, load, scale, store, sub
 
 # Flags of a half-edge.
@@ -38,6 +38,12 @@ class Mesh:
     @property
     def node_positions(self) -> Array:
         return self.points.take(self.node_point, axis=0)
+
+    def nodes_of(self, faces: Array | slice) -> Array:
+        """(N,) bool."""
+        marked = np.zeros(len(self.node_point), bool)
+        marked[self.faces[faces]] = True
+        return marked
 
     def select(self, faces: Array) -> "Mesh":
         return replace(self, faces=self.faces[faces], facet=self.facet[faces], flags=self.flags[faces])
@@ -80,7 +86,7 @@ def _measure(corners: Array, lengths: Array, normals: Array) -> None:
 
 def _measures(corners: Array) -> Array:
     out = np.empty((2, len(corners), 3))
-    _measure(np.require(corners, np.float64, "CW"), out[0], out[1])
+    _measure(read_only(corners, np.float64), out[0], out[1])
     return out
 
 
@@ -142,7 +148,7 @@ def _pair_up(faces: Array, head: Array, chain: Array, first: Array, twin: Array)
 def _edge_table(faces: Array) -> tuple[Array, Array]:
     first, twin = np.empty(faces.size, np.int64), np.empty(faces.size, np.int64)
     head, chain = np.full(faces.max(initial=0) + 1, -1, np.int32), np.empty((faces.size, 2), np.int32)
-    _pair_up(np.require(faces, np.int64, "CW"), head, chain, first, twin)
+    _pair_up(read_only(faces, np.int64), head, chain, first, twin)
     return first, twin
 
 
@@ -166,7 +172,7 @@ def _keep_inner(twin: Array, facet: Array, flags: Array) -> None:
 def inner_twins(mesh: Mesh) -> Array:
     """`twins`, but only inside a facet and away from cuts: the edges that editing may remove."""
     twin = twins(mesh.faces)
-    _keep_inner(twin, np.require(mesh.facet, np.int64, "CW"), mesh.flags.flatten())
+    _keep_inner(twin, read_only(mesh.facet, np.int64), read_only(mesh.flags.ravel(), np.uint8))
     return twin
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from pipeline._jit import float32, inline, kernel
+from pipeline._jit import float32, inline, kernel, read_only
 from pipeline._vector import Array
 
 # Least-squares polynomials, highest power first, good to 2e-7: log2(1 + t) / t about 0, and (2^t - 1) / t within 1/2.
@@ -62,5 +62,5 @@ def powers(values: Array, exponent: float) -> Array:
     if values.dtype != np.float32:
         return values**exponent
     out = np.empty_like(values)
-    _powers(np.require(values.ravel("K"), requirements="W"), exponent, out.ravel("K"))
+    _powers(read_only(values.ravel("K"), np.float32), exponent, out.ravel("K"))
     return out

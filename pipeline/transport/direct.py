@@ -62,7 +62,7 @@ def _stand_at(world: World, point: Vec3, label: int, most_lift: float) -> tuple[
     index, sign = label >> 1, 1.0 - 2.0 * (label & 1)
     face = world.faces[index]
     outward = scale(load(face.normal), sign)
-    if face.plain:
+    if not face.curved:
         return add_scaled(point, outward, face.offset), outward
     # Raised towards the curved surface that the normals describe, or its facets would shadow each other (Hanika 2021).
     u, v = barycentric(face, point)

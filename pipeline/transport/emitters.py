@@ -60,6 +60,7 @@ class Sky(NamedTuple):
     radiance: Array  # (H, W, 3)
     rows: Array  # (H + 1,) cumulative
     columns: Array  # (H, W + 1) cumulative
+    heights: Array  # (H + 1,) the y of the rows' borders
     total: float  # the integral of mean radiance over the sphere
 
 
@@ -80,9 +81,16 @@ class Arrival(NamedTuple):
 
 def sky_distribution(radiance: Array) -> Sky:
     height, width = radiance.shape[:2]
-    solid_angles = -np.diff(np.cos(np.linspace(0, np.pi, height + 1))) * 2 * np.pi / width
+    heights = np.cos(np.linspace(0, np.pi, height + 1))
+    solid_angles = -np.diff(heights) * 2 * np.pi / width
     flux = radiance.mean(axis=2, dtype=np.float64) * solid_angles[:, None]
-    return Sky(np.array(radiance, np.float32, order="C"), cumulate(flux.sum(axis=1)), cumulate(flux), float(flux.sum()))
+    return Sky(
+        np.array(radiance, np.float32, order="C"),
+        cumulate(flux.sum(axis=1)),
+        cumulate(flux),
+        heights,
+        float(flux.sum()),
+    )
 
 
 def _lamp_records(lights: Sequence[Light]) -> Array:
@@ -323,16 +331,16 @@ def tree_pdf(world: World, emitters: Emitters, index: int, point: Vec3, normal: 
     return chance * length(towards) ** 3 / (area * abs(dot(towards, load(face.normal))) + 1e-60)
 
 
-@device
+@inline
 def sample_sky(sky: Sky, u: float, v: float) -> Arrival:
-    height, width = sky.radiance.shape[0], sky.radiance.shape[1]
+    width = sky.radiance.shape[1]
     row, u = pick(sky.rows, u)
     column, v = pick(sky.columns[row], v)
-    top, bottom = math.cos(math.pi * row / height), math.cos(math.pi * (row + 1) / height)
+    top, bottom = sky.heights[row], sky.heights[row + 1]
     x, z, y = polar(top + (bottom - top) * u, (column + v) / width)
     radiance = load(sky.radiance[row, column])
-    density = mean(radiance) / (sky.total + 1e-300)
-    return Arrival((-x, y, -z), np.inf, scale(radiance, 1.0 / (density + 1e-300)), density)
+    level = mean(radiance) + 1e-300
+    return Arrival((-x, y, -z), np.inf, scale(radiance, sky.total / level), level / (sky.total + 1e-300))
 
 
 @inline

@@ -75,7 +75,11 @@ def _plan(scene: Scene, radiosity: Radiosity, detail: float) -> list[GlossyObjec
         grid = 2 * round(np.clip(1 / alpha, 4.4, 12) * (detail if radiosity.seen[nodes].any() else 0.5) ** 0.5)
         # A mirror must be drawn blurred. Were a window not dimmed to about white first, its blur would drown the rest.
         sharp = surface.alpha < MIN_ALPHA and not material.metallic_roughness_texture
-        ceiling = (_MIRROR_WHITE + 20 * (surface.alpha / MIN_ALPHA) ** 2) / (max(surface.f0) + 1e-3) if sharp else _LARGEST_HALF
+        ceiling = (
+            (_MIRROR_WHITE + 20 * (surface.alpha / MIN_ALPHA) ** 2) / (max(surface.f0) + 1e-3)
+            if sharp
+            else _LARGEST_HALF
+        )
         lobe = Lobe(int(surface.model), alpha, (red, green, blue), surface.f90)
         objects.append(GlossyObject(index, nodes, max(grid, 6), start, *lobe, ceiling))
         start += objects[-1].size

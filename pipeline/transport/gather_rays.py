@@ -41,7 +41,7 @@ from pipeline.transport.brdf import (
 )
 from pipeline.transport.directions import grid_directions, spiral_directions
 from pipeline.transport.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
-from pipeline.transport.patches import Patches, above, carry_on, is_matte, matte_radiance, patch_point
+from pipeline.transport.patches import Patches, above, carry_on, ends_at, matte_radiance, patch_point
 from pipeline.transport.rays import intersect
 from pipeline.transport.sampling import mis_weight, mix_bits, uniform
 from pipeline.transport.world import Hit, World, find_hit, leave, to_local, view_of, visibility
@@ -137,7 +137,7 @@ def _incoming(
         if hit.active and world.faces[index].emitter >= 0 and sees_emitters:
             share = 1.0 if bounced else mis_weight(odds, tree_pdf(world, emitters, index, start, normal, hit.position))
             leaving = add_scaled(leaving, hit.surface.emission, share * hit.surface.opacity)
-        reflected, onward, carried = carry_on(hit, direction, throughput, ray, 5 * step, key)
+        reflected, onward, carried = carry_on(world, index, hit, direction, throughput, ray, 5 * step, key)
         if reflected > 0.0:
             mirror = hit.surface.alpha < MIN_ALPHA
             if not mirror:
@@ -205,7 +205,7 @@ def trace_sites(
             direction = above(direction, load(start[1]))
             first = intersect(world.handle, load(start[0]), direction, 0.0, np.inf)
             face = world.faces[first[0]]
-            if first[0] >= 0 and face.emitter < 0 and is_matte(world, first[0]):
+            if first[0] >= 0 and face.emitter < 0 and ends_at(world, first[0], direction, ray, int64(0), key):
                 radiance = matte_radiance(
                     radiant, first[0], int(dot(direction, load(face.normal)) > 0.0), first[2], first[3]
                 )

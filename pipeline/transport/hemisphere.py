@@ -26,7 +26,7 @@ from pipeline._vector import (
 )
 from pipeline._work import Arrays, Workers
 from pipeline.shading.surface import sky_at
-from pipeline.transport.patches import Patches, carry_on, is_matte, matte_radiance, patch_point
+from pipeline.transport.patches import Patches, carry_on, ends_at, matte_radiance, patch_point
 from pipeline.transport.rays import intersect, prefetch
 from pipeline.transport.sampling import cosine_direction, mix_bits, uniform
 from pipeline.transport.traceable import Traceable
@@ -34,6 +34,7 @@ from pipeline.transport.world import MAX_LAYERS, World, face_point, find_hit, le
 
 RAYS_PER_ORIGIN = 8
 _RAYS_PER_CHUNK = 1 << 18
+_FIRST_DIMENSION = 6  # those before it choose the origin and the direction
 _RAY = np.dtype([("direction", "f8", 3), ("u", "f8"), ("v", "f8"), ("face", "i8")])
 
 
@@ -48,7 +49,9 @@ def _follow(
             return add(radiance, mul(throughput, sky_at(sky, direction)))
         hit = find_hit(world, index, u, v, direction)
         radiance = add(radiance, mul(throughput, matte_radiance(radiant, index, hit.side, u, v)))
-        _, direction, throughput = carry_on(hit, direction, throughput, ray, 6 + 3 * step, key)
+        _, direction, throughput = carry_on(
+            world, index, hit, direction, throughput, ray, _FIRST_DIMENSION + 3 * step, key
+        )
         if largest(throughput) <= 0.0:
             break
         index, _, u, v = intersect(world.handle, leave(hit, direction), direction, 0.0, np.inf)
@@ -80,7 +83,7 @@ def _gather(
             u, v, sign = (v, u, -1.0) if back else (u, v, 1.0)
             face = world.faces[start]
             outward = scale(load(face.normal), sign)
-            normal = outward if face.plain else scale(shading_normal(world.corners, start, u, v), sign)
+            normal = scale(shading_normal(world.corners, start, u, v), sign) if face.curved else outward
             origin, (right, up) = add_scaled(face_point(face, u, v), outward, face.offset), tangents(normal)
             # All the group's rays are cast before any is read, which gives the memory time to arrive.
             count = 0
@@ -96,7 +99,7 @@ def _gather(
                     count, nearness = count + 1, nearness + 1.0 / (distance + 1e-30)
             for ray in rays[:count]:
                 direction, face = load(ray.direction), world.faces[ray.face]
-                if ray.face < 0 or not is_matte(world, ray.face):
+                if ray.face < 0 or not ends_at(world, ray.face, direction, cast, int64(_FIRST_DIMENSION), key):
                     radiance = _follow(world, sky, radiant, direction, ray.face, ray.u, ray.v, cast, key)
                 else:
                     radiance = matte_radiance(

@@ -1,17 +1,20 @@
 """Density estimation: from photon deposits to the light that has bounced, at each node of the bake mesh."""
 
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from pipeline._vector import Array
 from pipeline._work import Workers
 from pipeline.mesh.smoothing import hat_areas, hat_averages, roughness_rows, smooth
 from pipeline.mesh.topology import Mesh, components, distinct_rows, next_corner
+from pipeline.scene.types import Scene
 from pipeline.transport.hemisphere import RAYS_PER_ORIGIN, gather_irradiance
 from pipeline.transport.levels import display_slope
-from pipeline.transport.meshing import BakeMesh
-from pipeline.transport.patches import node_patches
+from pipeline.transport.meshing import BakeMesh, side_normals
+from pipeline.transport.patches import Patches, node_patches
 from pipeline.transport.photons import CAUSTIC, DIRECT, SPREAD
 from pipeline.transport.traceable import Traceable
 
@@ -42,6 +45,23 @@ class Regions:
         """For each node, the sum over those in both its region and its group."""
         both = distinct_rows(np.column_stack([groups, self._region]))[1]
         return np.bincount(both, values)[both]
+
+
+class Nodes(NamedTuple):
+    """What the estimators need to know of the bake mesh's nodes."""
+
+    normals: Array
+    area: Array
+    averages: sparse.csr_array
+    patches: Patches
+    regions: Regions
+    seen: Array
+
+
+def describe_nodes(scene: Scene, mesh: BakeMesh) -> Nodes:
+    sides = mesh.sides
+    normals, seen = side_normals(scene, sides), sides.nodes_of(mesh.survey.seen.ravel()[sides.facet])
+    return Nodes(normals, hat_areas(sides), hat_averages(sides), node_patches(sides), Regions(mesh, normals), seen)
 
 
 def tamed(flux: Array, area: Array, regions: Regions) -> Array:
@@ -77,10 +97,9 @@ def _caustics(sides: Mesh, flux: Array, area: Array, other_light: Array, regions
 def estimate_indirect(
     target: Traceable,
     mesh: BakeMesh,
-    normals: Array,
+    nodes: Nodes,
     radiant: Array,
     deposits: Array,
-    regions: Regions,
     gain: Array,
     workers: Workers,
     effort: float,
@@ -88,11 +107,8 @@ def estimate_indirect(
     seed: int,
 ) -> Array:
     """(N, 3) irradiance, less the direct light. `gain` takes a node's irradiance to exposed radiance."""
-    sides, area = mesh.sides, hat_areas(mesh.sides)
-    averages, patches = hat_averages(sides), node_patches(sides)
+    sides, (normals, area, averages, patches, regions, seen) = mesh.sides, nodes
     fronts = np.concatenate([np.arange(len(mesh.back)), np.flatnonzero(mesh.back >= 0)])
-    seen = np.zeros(len(area), bool)
-    seen[sides.faces[mesh.survey.seen.ravel()[sides.facet]]] = True
 
     def gather(label: str, counts: Array, key: int) -> Array:
         return gather_irradiance(label, target, radiant, patches, fronts, counts, workers, key)
@@ -142,4 +158,6 @@ def estimate_indirect(
     if caustic.any():
         problems.append(_caustics(sides, caustic, area, averages @ estimate + direct[:, None], regions))
     with ThreadPoolExecutor(workers.threads) as pool:
-        return np.sum(list(pool.map(lambda pair: smooth(averages, rows, area, pair[0], pair[1], slope), problems)), axis=0)
+        return np.sum(
+            list(pool.map(lambda pair: smooth(averages, rows, area, pair[0], pair[1], slope), problems)), axis=0
+        )

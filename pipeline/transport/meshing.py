@@ -12,15 +12,25 @@ from pipeline.mesh.charts import find_facets, separate_sides
 from pipeline.mesh.contacts import Tolerances
 from pipeline.mesh.cut import cut_mesh
 from pipeline.mesh.refine import flip_edges, split_edges, uncrowded
-from pipeline.mesh.topology import SETTLED, Mesh, areas, edge_lengths, in_spatial_order, inner_twins, weld, welded_mesh
+from pipeline.mesh.topology import (
+    SETTLED,
+    Mesh,
+    add_at,
+    areas,
+    edge_lengths,
+    in_spatial_order,
+    inner_twins,
+    weld,
+    welded_mesh,
+)
 from pipeline.scene.types import Scene
 from pipeline.shading.models import MIN_ALPHA
 from pipeline.transport.quality import PRESETS
 from pipeline.transport.rays import intersect
 from pipeline.transport.sampling import cosine_direction, uniform
 from pipeline.transport.survey import Survey, survey_scene
-from pipeline.transport.traceable import Traceable, corner_attributes, interpolate_attributes, triangle_materials
-from pipeline.transport.world import World
+from pipeline.transport.traceable import Traceable, corner_attributes, interpolate_normals, triangle_materials
+from pipeline.transport.world import World, face_areas
 
 # Lengths, as shares of `Survey.size`.
 _WELD, _GAP, _LARGE = 2e-6, 3e-3, 1 / 150
@@ -28,6 +38,7 @@ _LONGEST_EDGE, _CORNER_EDGE, _SHORTEST_EDGE = 1 / 22, 1 / 80, 1 / 450
 _EDGE_PER_DISTANCE = 0.25  # an edge's length, over the harmonic mean distance to what it sees
 _UNSEEN_STRETCH = 4.0
 _PROBE_RAYS = 12
+_SEEN_SHARE = 0.4
 _COVERED = 0.25
 _BUDGET_SHARE = 0.6  # of the added vertices; the rest is left for shadows
 
@@ -57,7 +68,7 @@ class BakeMesh:
     def traceable(self, scene: Scene) -> Traceable:
         fronts = slice(len(self.back))
         faces, source = self.sides.face_points[fronts], self.sides.facet[fronts] // 2
-        return Traceable(scene, (self.sides.points, faces, source, self.survey.lifted))
+        return Traceable(scene, self.survey.lifted, (self.sides.points, faces, source))
 
 
 @kernel
@@ -184,21 +195,27 @@ def _clean_and_cut(scene: Scene, survey: Survey) -> tuple[Mesh, Array]:
     return cut_mesh(mesh, _two_sided(scene, mesh), precedence, limits), facet
 
 
+def _seen_by_facet(survey: Survey, facet: Array, area: Array) -> Array:
+    """A glimpse of one corner, as of a wall's outside through a window, does not make the whole facet seen."""
+    share = add_at(facet, survey.seen * area[:, None], len(facet)) / (
+        np.bincount(facet, area, len(facet))[:, None] + 1e-300
+    )
+    return ((share > _SEEN_SHARE) | (add_at(facet, survey.visited, len(facet)) > 0))[facet]
+
+
 def _two_sided(scene: Scene, mesh: Mesh) -> Array:
     return np.array([m.two_sided for m in scene.materials])[triangle_materials(scene)[mesh.facet]]
 
 
 def _sides(scene: Scene, mesh: Mesh) -> Mesh:
-    return separate_sides(
-        mesh, interpolate_attributes(scene, mesh.corners, mesh.facet)[..., :3], _two_sided(scene, mesh)
-    )
+    return separate_sides(mesh, interpolate_normals(scene, mesh.corners, mesh.facet), _two_sided(scene, mesh))
 
 
 def side_normals(scene: Scene, sides: Mesh) -> Array:
     """(N, 3) unit shading normals of a mesh labelled like `BakeMesh.sides`."""
     facet = np.zeros(len(sides.node_point), np.int64)
     facet[sides.faces] = sides.facet[:, None]
-    normals = interpolate_attributes(scene, sides.node_positions[:, None], facet // 2)[:, 0, :3]
+    normals = interpolate_normals(scene, sides.node_positions[:, None], facet // 2)[:, 0]
     return unit_rows(normals * (1 - 2 * (facet % 2))[:, None])
 
 
@@ -215,9 +232,7 @@ def build_mesh(
     source = Traceable(scene)
     survey = survey_scene(source)
     mesh, facet = _clean_and_cut(scene, survey)
-    seen = np.zeros_like(survey.seen)
-    np.logical_or.at(seen, facet, survey.seen)
-    survey = replace(survey, seen=seen[facet])
+    survey = replace(survey, seen=_seen_by_facet(survey, facet, face_areas(source.world.faces)))
 
     least = len(_sides(scene, mesh).node_point)
     budget = max_vertices or least + preset.added_vertices + least // 2

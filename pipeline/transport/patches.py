@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, inline, int64, kernel
+from pipeline._jit import float64, inline, int64, kernel
 from pipeline._vector import (
     ZERO,
     Array,
@@ -15,6 +15,7 @@ from pipeline._vector import (
     dot,
     largest,
     load,
+    mix,
     mul,
     normalize,
     scale,
@@ -24,7 +25,7 @@ from pipeline._vector import (
 from pipeline.mesh.topology import Mesh, areas
 from pipeline.shading.models import schlick
 from pipeline.shading.surface import Surface
-from pipeline.transport.brdf import diffuse_color, diffuse_share, gloss_color, sample_gloss, transmittance
+from pipeline.transport.brdf import diffuse_color, diffuse_share, sample_gloss, transmittance
 from pipeline.transport.sampling import pick, triangle_point, uniform
 from pipeline.transport.world import Hit, World, find_hit, view_of
 
@@ -88,10 +89,25 @@ def matte_radiance(radiant: Array, index: int, side: int, u: float, v: float) ->
 
 
 @inline
-def is_matte(world: World, index: int) -> bool:
-    """A ray that lands here goes no further."""
+def _gloss_chance(world: World, index: int, direction: Vec3, strength: float) -> float:
+    """Of a ray of this strength going on along the lobe. It ignores textures, so that most rays need not read them."""
+    face = world.faces[index]
+    material = world.table.materials[face.material]
+    head_on = largest(mix(load(material.f0), load(material.base), float64(material.metallic)))
+    grazing = material.f90 + (1.0 - material.f90) * material.metallic
+    reflected = head_on + (grazing - head_on) * schlick(abs(dot(direction, load(face.normal))))
+    return min(3.0 * strength * reflected, 1.0)
+
+
+@inline
+def ends_at(world: World, index: int, direction: Vec3, ray: int, dimension: int, key: int) -> bool:
+    """Whether `carry_on` is sure to end a ray of full strength at this face."""
     material = world.table.materials[world.faces[index].material]
-    return material.f90 + material.metallic == 0.0 and not material.see_through
+    if material.see_through:
+        return False
+    return material.f90 + material.metallic == 0.0 or uniform(ray, dimension, key) >= _gloss_chance(
+        world, index, direction, 1.0
+    )
 
 
 @inline
@@ -101,9 +117,9 @@ def above(direction: Vec3, outward: Vec3) -> Vec3:
     return direction if height > 0.005 else normalize(add_scaled(direction, outward, 0.005 - height))
 
 
-@device
+@inline
 def carry_on(
-    hit: Hit, direction: Vec3, throughput: Vec3, ray: int, dimension: int, key: int
+    world: World, index: int, hit: Hit, direction: Vec3, throughput: Vec3, ray: int, dimension: int, key: int
 ) -> tuple[float, Vec3, Vec3]:
     """Along the glossy lobe or straight through, at random, with three dimensions of the ray's numbers.
 
@@ -112,8 +128,8 @@ def carry_on(
     surface, chance = hit.surface, 0.0
     passing = transmittance(surface, dot(direction, hit.normal))
     if hit.active and surface.f90 > 0.0:
-        reflected = largest(mul(throughput, gloss_color(surface, schlick(abs(dot(direction, hit.normal))))))
-        chance = min(3.0 * reflected * surface.opacity, 1.0 - 0.7 * largest(passing))
+        chance = _gloss_chance(world, index, direction, largest(throughput))
+        chance = min(chance * surface.opacity, 1.0 - 0.7 * largest(passing))
     if uniform(ray, dimension, key) >= chance:
         return 0.0, direction, scale(mul(throughput, passing), 1.0 / (1.0 - chance))
     u, v = uniform(ray, dimension + 1, key), uniform(ray, dimension + 2, key)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, float64, int64, kernel
+from pipeline._jit import float64, inline, int64, kernel
 from pipeline._vector import (
     ZERO,
     Array,
@@ -47,7 +47,7 @@ class Sources(NamedTuple):
     spheres: Array  # (2, 4) centre and radius: of what is seen, and of everything
 
 
-@device
+@inline
 def emit(
     world: World, emitters: Emitters, sources: Sources, number: int, u: tuple[float, float, float, float]
 ) -> tuple[Vec3, Vec3, Vec3]:

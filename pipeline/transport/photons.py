@@ -1,5 +1,7 @@
 """Photon tracing. No photon is stored: each landing is shared among its triangle's three nodes."""
 
+import math
+
 import numpy as np
 
 from pipeline._jit import inline, int64, kernel
@@ -20,8 +22,8 @@ DIRECT, SPREAD, CAUSTIC = range(3)
 _MAX_STEPS = 200
 
 
-# Several photons are in flight at once, so that each one's memory reads overlap with the others' rays.
-_LANES = 8
+# Photons fly in batches, a step at a time: the memory that they land on has time to arrive, and the loops stay tight.
+_LANES = 16
 _FLIGHT = np.dtype(
     [
         *((name, "f8", 3) for name in ("origin", "direction", "power")),
@@ -33,9 +35,11 @@ _FLIGHT = np.dtype(
 
 @inline
 def _launch(
-    world: World, emitters: Emitters, sources: Sources, number: int, count: int, seed: int, flight: np.void
-) -> None:
-    cell, _ = pick(sources.cumulative, (number + 0.5) / count)
+    world: World, emitters: Emitters, sources: Sources, number: int, count: int, seed: int, cell: int, flight: np.void
+) -> int:
+    """Photons take the cells in order. `cell` is that of an earlier one, and this one's is returned."""
+    while sources.cumulative[cell + 1] * count <= number + 0.5:
+        cell += 1
     a, b = uniform(number, int64(0), seed), uniform(number, int64(1), seed)
     c, d = uniform(number, int64(2), seed), uniform(number, int64(3), seed)
     origin, direction, power = emit(world, emitters, sources, cell, (a, b, c, d))
@@ -47,6 +51,7 @@ def _launch(
     flight["full"], flight["life"] = largest(power), uniform(number, int64(4), seed)
     flight["number"], flight["step"] = number, 0
     flight["history"] = SPREAD if sources.cells[cell].kind == SOFT_SKY else DIRECT
+    return cell
 
 
 @inline
@@ -62,9 +67,14 @@ def _land(world: World, nodes: Array, seed: int, flight: np.void, deposits: Arra
             sums, weight = deposits[nodes[index, hit.side, corner], history], max(share, 0.0) * bent
             accumulate(sums, scale(power, weight))
             sums[3] += (mean(power) * weight) ** 2
+        surface = hit.surface
+        matte = surface.f90 + largest(surface.through) == 0.0 and surface.opacity == 1.0
+        lost = flight["life"] * flight["full"] >= largest(mul(power, surface.albedo))
+        if lost and matte and not world.faces[index].curved:
+            return False  # whichever way it would go
         dimension = 5 + 2 * flight["step"]
         u, v = uniform(flight["number"], dimension, seed), uniform(flight["number"], dimension + 1, seed)
-        lobe, light, color = sample(hit.surface, view_of(hit, direction), u, v)
+        lobe, light, color = sample(surface, view_of(hit, direction), u, v)
         if lobe != PASSED:
             direction = to_world(light, hit.normal)
             flight["history"] = SPREAD if lobe == DIFFUSE or history == SPREAD else CAUSTIC
@@ -95,30 +105,36 @@ def _trace(
     count: int,
     seed: int,
     flights: Array,
+    order: Array,
     deposits: Array,
 ) -> int:
-    rays, number, traced = 0, first, True
-    while traced:
-        traced = False
-        for lane in range(_LANES):
-            flight, earlier = flights[lane], flights[(lane + _LANES // 2) % _LANES]
-            if flight.full > 0.0 and (flight.face < 0 or not _land(world, nodes, seed, flight, deposits)):
-                flight.full = 0.0
-            while flight.full == 0.0 and number < last:
-                _launch(world, emitters, sources, number, count, seed, flight)
-                number += 1
-            if flight.full > 0.0:
-                found = intersect(world.handle, load(flight.origin), load(flight.direction), 0.0, np.inf)
-                flight.face, _, flight.u, flight.v = found
-                prefetch(world.faces, flight.face)
-                prefetch(nodes, flight.face)
-                rays, traced = rays + 1, True
-            if earlier.face >= 0:
-                face = world.faces[earlier.face]
-                for node in nodes[earlier.face, int(dot(load(earlier.direction), load(face.normal)) > 0.0)]:
-                    prefetch(deposits, int64(node))
-                if not face.plain:
-                    prefetch(world.corners, earlier.face)
+    rays, number, flying = 0, first, 0
+    cell, _ = pick(sources.cumulative, first / count)
+    while flying or number < last:
+        while flying < len(flights) and number < last:
+            cell = _launch(world, emitters, sources, number, count, seed, cell, flights[flying])
+            number, flying = number + 1, flying + (flights[flying].full > 0.0)
+        rays, landed = rays + flying, 0
+        for lane in range(flying):
+            flight = flights[lane]
+            found = intersect(world.handle, load(flight.origin), load(flight.direction), 0.0, np.inf)
+            flight.face, _, flight.u, flight.v = found
+            prefetch(world.faces, flight.face)
+            prefetch(nodes, flight.face)
+            order[landed] = lane
+            landed += flight.face >= 0
+        for lane in order[:landed]:
+            flight = flights[lane]
+            face = world.faces[flight.face]
+            for node in nodes[flight.face, int(dot(load(flight.direction), load(face.normal)) > 0.0)]:
+                prefetch(deposits, int64(node))
+            if not face.plain:
+                prefetch(world.corners, flight.face)
+        flying = 0
+        for lane in order[:landed]:
+            if _land(world, nodes, seed, flights[lane], deposits):
+                flights[flying] = flights[lane]
+                flying += 1
     return rays
 
 
@@ -126,18 +142,26 @@ def trace_chunk(
     span: tuple[int, int], target: Traceable, sources: Sources, nodes: Array, count: int, seed: int
 ) -> Arrays:
     deposits, flights = np.zeros((nodes.max() + 1, 3, 4), np.float32), np.zeros(_LANES, _FLIGHT)
-    rays = _trace(target.world, target.emitters, sources, nodes, *span, count, seed, flights, deposits)
+    rays = _trace(
+        target.world, target.emitters, sources, nodes, *span, count, seed, flights, np.empty(_LANES, np.int64), deposits
+    )
     return {"deposits": deposits, "rays": np.array([rays])}
 
 
-def trace_photons(target: Traceable, mesh: BakeMesh, nodes: Array, workers: Workers, count: int, seed: int) -> Arrays:
+def aim_photons(target: Traceable, mesh: BakeMesh) -> Sources:
+    seen = mesh.survey.seen[mesh.sides.facet[: len(mesh.back)] // 2]
+    return plan_sources(target.world, target.emitters, mesh.survey, seen, mesh.sides.points)
+
+
+def trace_photons(target: Traceable, sources: Sources, nodes: Array, workers: Workers, count: int, seed: int) -> Arrays:
     """`deposits` is (N, history, 4): RGB lumens, and the sum of each landing's mean squared. `rays` counts rays.
 
     `nodes` is the mesh's `corner_nodes`.
     """
-    seen = mesh.survey.seen[mesh.sides.facet[: len(nodes)] // 2]
-    sources = plan_sources(target.world, target.emitters, mesh.survey, seen, mesh.sides.points)
+    node_count = int(nodes.max()) + 1
     if len(sources.cells) == 0:
-        return {"deposits": np.zeros((mesh.vertex_count, 3, 4)), "rays": np.zeros(1)}
-    chunks = spans(count, int(np.clip(4 * mesh.vertex_count, 1 << 17, 1 << 21)))
+        return {"deposits": np.zeros((node_count, 3, 4)), "rays": np.zeros(1)}
+    # Each chunk's deposits are dense, so it must be worth them. Fours of equal chunks keep the cores busy to the end.
+    fours = math.ceil(count / np.clip(16 * node_count, 1 << 19, 1 << 23))
+    chunks = spans(count, math.ceil(count / (4 * fours)))
     return workers.sum("Tracing photons", trace_chunk, chunks, target, sources, nodes, count, seed)

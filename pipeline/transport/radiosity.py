@@ -1,6 +1,7 @@
 """The diffuse solution: irradiance at the nodes of a mesh that has been fitted to it."""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,16 +9,15 @@ import numpy as np
 from pipeline._vector import Array
 from pipeline._work import Workers
 from pipeline.mesh.decimate import decimate
-from pipeline.mesh.smoothing import hat_areas, hat_averages
 from pipeline.mesh.topology import Mesh, compact
 from pipeline.scene.types import Scene
 from pipeline.shading.surface import mean_surfaces
 from pipeline.transport.direct import DirectLight
-from pipeline.transport.indirect import Regions, estimate_indirect, tamed
+from pipeline.transport.indirect import describe_nodes, estimate_indirect, tamed
 from pipeline.transport.levels import auto_exposure
 from pipeline.transport.meshing import BakeMesh, side_normals
 from pipeline.transport.patches import corner_radiance
-from pipeline.transport.photons import DIRECT, trace_photons
+from pipeline.transport.photons import DIRECT, aim_photons, trace_photons
 from pipeline.transport.quality import PRESETS
 from pipeline.transport.shadows import ShadowMesh
 from pipeline.transport.traceable import Traceable, triangle_materials
@@ -67,17 +67,11 @@ def _shown_faces(scene: Scene, mesh: BakeMesh, exposed: Array) -> Array:
     return ~hidden
 
 
-def _nodes_of(mesh: Mesh, faces: Array) -> Array:
-    marked = np.zeros(len(mesh.node_point), bool)
-    marked[mesh.faces[faces]] = True
-    return marked
-
-
 def _simplify(scene: Scene, mesh: BakeMesh, lit: ShadowMesh) -> tuple[Mesh, Array]:
     """The decimated mesh, and which of `lit`'s nodes it has. Glossy faces keep the vertices that their lobes need."""
     glossy = np.array([m.glossy for m in scene.materials])[triangle_materials(scene)]
     sides = mesh.sides
-    locked = np.flatnonzero(_nodes_of(sides, glossy[sides.facet // 2] & mesh.survey.seen.ravel()[sides.facet]))
+    locked = np.flatnonzero(sides.nodes_of(glossy[sides.facet // 2] & mesh.survey.seen.ravel()[sides.facet]))
     irradiance = lit.irradiance
     allowed = 0.5 * lit.allowed_error(irradiance, slice(None))
     for _ in range(4):
@@ -105,38 +99,36 @@ def solve_radiosity(
     # Strong caustics, and sky light indoors, come by photons alone. Most of the sky's miss, and cost one ray.
     fewest = _FEWEST_PHOTONS * (12 if scene.sky is not None else 3 if any(m.metallic for m in scene.materials) else 1)
     photons = photons or int(preset.effort * np.clip(_PHOTONS_PER_NODE * mesh.vertex_count, fewest, _MOST_PHOTONS))
-    target, nodes, normals, area = (
-        mesh.traceable(scene),
-        mesh.corner_nodes,
-        side_normals(scene, sides),
-        hat_areas(sides),
-    )
-    deposits = trace_photons(target, mesh, nodes, workers, photons, seed)["deposits"]
-    regions = Regions(mesh, normals)
-    averages, direct = hat_averages(sides), tamed(deposits[:, DIRECT], area, regions)
-    rough = direct + averages @ tamed(deposits.sum(axis=1) - deposits[:, DIRECT], area, regions)
-    exposure = auto_exposure(scene, target, nodes, rough)
-    if not rough[_nodes_of(sides, mesh.survey.seen.ravel()[sides.facet])].any() and not all(
-        m.unlit for m in scene.materials
-    ):
+    target, source, corners = mesh.traceable(scene), Traceable(scene, mesh.survey.lifted), mesh.corner_nodes
+    with ThreadPoolExecutor(workers.threads) as pool:
+        jobs = (
+            pool.submit(lambda: target.world),
+            pool.submit(describe_nodes, scene, mesh),
+            pool.submit(lambda: source.world),
+        )
+        nodes = jobs[1].result()
+    deposits = trace_photons(target, aim_photons(target, mesh), corners, workers, photons, seed)["deposits"]
+    direct = tamed(deposits[:, DIRECT], nodes.area, nodes.regions)
+    rough = direct + nodes.averages @ tamed(deposits.sum(axis=1) - deposits[:, DIRECT], nodes.area, nodes.regions)
+    exposure = auto_exposure(scene, target, corners, rough)
+    if not rough[nodes.seen].any() and not all(m.unlit for m in scene.materials):
         logging.getLogger("pipeline").warning(
             f"{scene.name}: no light reaches what the cameras see, so the bake is black; add scene.lights or scene.sky"
         )
     exposure = exposure or 1.0
 
     gain = _node_albedo(scene, sides) * exposure / np.pi
-    radiant = corner_radiance(target.world, nodes, rough)
+    radiant = corner_radiance(target.world, corners, rough)
     indirect = estimate_indirect(
-        target, mesh, normals, radiant, deposits, regions, gain.max(axis=1), workers, preset.effort, tolerance, seed
+        target, mesh, nodes, radiant, deposits, gain.max(axis=1), workers, preset.effort, tolerance, seed
     )
     coarse = indirect + direct
 
     unit = mesh.survey.local_size(sides.node_positions) / mesh.detail
     shown = sides.select(_shown_faces(scene, mesh, np.maximum(coarse, rough).max(axis=1) * exposure))
-    gain[~_nodes_of(shown, np.arange(len(shown.faces)))] = 0
-    seen = _nodes_of(sides, mesh.survey.seen.ravel()[sides.facet])
-    light = DirectLight(Traceable(scene), mesh.survey.size, workers, preset.effort, seed)
-    lit = ShadowMesh(shown, indirect, gain, tolerance * np.where(seen, 1, _UNSEEN_TOLERANCE), light, unit)
+    gain[~shown.nodes_of(slice(None))] = 0
+    light = DirectLight(source, mesh.survey.size, workers, preset.effort, seed)
+    lit = ShadowMesh(shown, indirect, gain, tolerance * np.where(nodes.seen, 1, _UNSEEN_TOLERANCE), light, unit)
     lit.refine(mesh.vertex_budget)
     if mesh.vertex_count < mesh.vertex_budget:
         lit.follow_shadows()
@@ -148,6 +140,6 @@ def solve_radiosity(
         coarse.astype(np.float32),
         exposure,
         mesh.survey.solid,
-        _nodes_of(final, mesh.survey.seen.ravel()[final.facet]),
+        final.nodes_of(mesh.survey.seen.ravel()[final.facet]),
         mesh.survey.size,
     )

@@ -19,6 +19,7 @@ class Survey:
     center: Vec3  # with `radius`, the sphere that holds most of what is seen
     radius: float
     seen: Array  # (T, 2) bool, for the front and the back of each source triangle
+    visited: Array  # likewise: those of them that the walks landed on often
     solid: Array  # (objects,) bool: see `Part.solid`
     lifted: Array  # (T,) bool: see `find_lifted`
     cameras: Array  # (C, 7): the eye, the unit view direction, and the tangent of half the field of view
@@ -104,7 +105,7 @@ def survey_scene(source: Traceable) -> Survey:
     active = np.column_stack([np.ones(len(faces), bool), two_sided]).ravel()
     diagonal = float(np.linalg.norm(np.ptp(positions, axis=0)))
     keys, points, steps = _walk(source, rng)
-    seen = active
+    seen = visited = active
     if len(keys) < 200:
         points, size = positions, diagonal
     else:
@@ -112,6 +113,7 @@ def survey_scene(source: Traceable) -> Survey:
         counts, areas = np.bincount(keys, minlength=len(active)), np.repeat(face_areas(faces), 2)
         expected = areas * len(keys) / (3 * size**2)  # landings, were the walks kept to one room
         seen = (counts > 0.01 * expected) | (counts > 0.01 * len(keys))
+        visited = (counts > 0.1 * expected + 3) | (counts > 0.01 * len(keys))
         # A triangle too small to be landed on is seen if it looks at one that is.
         doubtful = np.flatnonzero(active & ~seen & (expected < 30))
         for _ in range(6):
@@ -131,4 +133,5 @@ def survey_scene(source: Traceable) -> Survey:
         (*c.position, *unit_rows(np.subtract(c.target, c.position)), np.tan(np.radians(c.fov) / 2))
         for c in source.scene.cameras
     ]
-    return Survey(size, (x, y, z), radius, seen.reshape(-1, 2), solid_objects(source), source.lifted, np.array(cameras))
+    sides = seen.reshape(-1, 2), visited.reshape(-1, 2)
+    return Survey(size, (x, y, z), radius, *sides, solid_objects(source), source.lifted, np.array(cameras))

@@ -35,7 +35,9 @@ _FACE = np.dtype(
         ("offset", "f4"),
         ("material", "i4"),
         ("emitter", "i4"),  # its leaf in the light tree, or -1
-        ("plain", "i4"),  # flat, untextured and uncoloured, so that `World.corners` need not be read
+        # Where none of these holds, `World.corners` need not be read.
+        *((name, "?") for name in ("curved", "textured", "tinted")),
+        ("plain", "?"),
     ]
 )
 
@@ -74,7 +76,9 @@ def face_records(positions: Array, corners: Array, material: Array, table: Mater
     m = table.materials
     textured = np.maximum(np.maximum(m["base_map"], m["gloss_map"]), m["emission_map"]) >= 0
     flat = (np.einsum("fci,fi->fc", corners[..., :3], faces["normal"]) > 1 - 1e-6).all(axis=1)
-    faces["plain"] = flat & ~textured[material] & (corners[..., 7:] == 1).all(axis=(1, 2))
+    faces["curved"], faces["textured"] = ~flat, textured[material]
+    faces["tinted"] = (corners[..., 7:] != 1).any(axis=(1, 2))
+    faces["plain"] = ~(faces["curved"] | faces["textured"] | faces["tinted"])
     return faces
 
 
@@ -134,15 +138,17 @@ def hit_at(world: World, index: int, u: float, v: float, direction: Vec3) -> Hit
     face = world.faces[index]
     outward = load(face.normal)
     normal, uvs, color = outward, (0.0, 0.0, 0.0, 0.0), (1.0, 1.0, 1.0, 1.0)
-    if not face.plain:
-        c = world.corners
+    c = world.corners
+    if face.curved:
         normal = shading_normal(c, index, u, v)
+    if face.textured:
         uvs = (
             _attribute(c, index, 3, u, v),
             _attribute(c, index, 4, u, v),
             _attribute(c, index, 5, u, v),
             _attribute(c, index, 6, u, v),
         )
+    if face.tinted:
         color = (
             _attribute(c, index, 7, u, v),
             _attribute(c, index, 8, u, v),

@@ -5,15 +5,15 @@ import time
 
 import numpy as np
 
-from pipeline._jit import kernel
-from pipeline._vector import load, unit_rows
+from pipeline._jit import int64, kernel
+from pipeline._vector import load, store
 from pipeline._work import Workers, core_count, spans
+from pipeline.transport import photons
 from pipeline.transport.meshing import build_mesh
-from pipeline.transport.photons import trace_photons
+from pipeline.transport.photons import _FLIGHT, _land, _launch
 from pipeline.transport.rays import intersect
-from pipeline.transport.traceable import Traceable
 
-_PHOTONS, _BARE_RAYS, _ROUNDS = 4_000_000, 4_000_000, 3
+_PHOTONS, _RECORDED_PHOTONS, _ROUNDS = 8_000_000, 2_000_000, 3
 _RAYS_IN_CHUNK = 1 << 16
 
 
@@ -29,19 +29,26 @@ def _bare_chunk(span, handle, rays):
     return {"hits": np.array([_count_hits(handle, rays[slice(*span)])]), "rays": np.array([span[1] - span[0]])}
 
 
-def _bounce_rays(world, nodes, deposits, count):
-    """(count, 2, 3) origins and directions, in no order: diffuse bounces from where the photons landed."""
-    rng = np.random.default_rng(0)
-    faces = world.faces
-    area = np.linalg.norm(np.cross(faces["edge1"], faces["edge2"]), axis=1)[:, None, None] * (nodes >= 0)
-    node_area = np.bincount(nodes.clip(0).ravel(), area.ravel(), len(deposits))
-    landed = (area * (deposits[..., :3].sum(axis=(1, 2)) / np.maximum(node_area, 1e-30))[nodes]).sum(axis=2).ravel()
-    index, side = np.divmod(rng.choice(len(landed), count, p=landed / landed.sum()), 2)
-    face, weights = faces[index], rng.dirichlet((1, 1, 1), count)
-    normal = face["normal"] * (1 - 2 * side[:, None])
-    origin = face["corner"] + weights[:, :1] * face["edge1"] + weights[:, 1:2] * face["edge2"]
-    direction = unit_rows(normal + unit_rows(rng.normal(size=(count, 3))))
-    return np.stack([origin + normal * face["offset"][:, None], direction], axis=1).astype(np.float32)
+@kernel
+def _record(world, emitters, sources, nodes, count, flights, deposits, rays):
+    flight, used, cell = flights[0], 0, int64(0)
+    for number in range(count):
+        cell = _launch(world, emitters, sources, number, count, 0, cell, flight)
+        while flight.full > 0.0 and used < len(rays):
+            store(rays[used, 0], load(flight.origin))
+            store(rays[used, 1], load(flight.direction))
+            used += 1
+            found = intersect(world.handle, load(flight.origin), load(flight.direction), 0.0, np.inf)
+            flight.face, _, flight.u, flight.v = found
+            if flight.face < 0 or not _land(world, nodes, 0, flight, deposits):
+                break
+    return used
+
+
+def photon_rays(target, sources, nodes, count):
+    """(N, 2, 3) origins and directions: the very rays that so many photons follow."""
+    rays, deposits = np.empty((8 * count, 2, 3), np.float32), np.zeros((nodes.max() + 1, 3, 4), np.float32)
+    return rays[: _record(target.world, target.emitters, sources, nodes, count, np.zeros(1, _FLIGHT), deposits, rays)]
 
 
 def _million_rays_a_second(trial, threads):
@@ -52,20 +59,18 @@ def _million_rays_a_second(trial, threads):
 def _report_case(case, options):
     scene = case.scene()
     mesh = build_mesh(scene, quality=options.quality or "normal")
-    target, source, nodes = mesh.traceable(scene), Traceable(scene), mesh.corner_nodes
-    deposits = trace_photons(target, mesh, nodes, Workers(), 200_000, 0)["deposits"]
-    rays = _bounce_rays(target.world, nodes, deposits, int(options.scale * _BARE_RAYS))
-
-    def bare(traced):
-        _count_hits(traced.world.handle, rays[:1])  # compiles
-        chunks = spans(len(rays), _RAYS_IN_CHUNK)
-        return lambda workers: workers.sum("bare", _bare_chunk, chunks, traced.world.handle, rays)
-
+    target, nodes = mesh.traceable(scene), mesh.corner_nodes
+    sources, handle = photons.aim_photons(target, mesh), target.world.handle
+    rays = photon_rays(target, sources, nodes, int(options.scale * _RECORDED_PHOTONS))
+    count, chunks = int(options.scale * _PHOTONS), spans(len(rays), _RAYS_IN_CHUNK)
     trials = {
-        "photons": lambda workers: trace_photons(target, mesh, nodes, workers, int(options.scale * _PHOTONS), 0),
-        f"bare Embree, the bake's {len(nodes):,} triangles": bare(target),
-        f"bare Embree, the source's {len(scene.geometry.triangles):,}": bare(source),
+        "photons": lambda workers: photons.trace_photons(target, sources, nodes, workers, count, 0),
+        f"bare Embree: the same rays and {len(nodes):,} faces": lambda workers: workers.sum(
+            "bare", _bare_chunk, chunks, handle, rays
+        ),
     }
+    _count_hits(handle, rays[:1])  # compiles
+    photons.trace_photons(target, sources, nodes, Workers(), 1, 0)
     counts = (1, core_count())
     # They take turns, so that a busy moment slows them alike.
     rounds = [{(n, t): _million_rays_a_second(trials[n], t) for n in trials for t in counts} for _ in range(_ROUNDS)]
