@@ -6,6 +6,7 @@ import subprocess
 import time
 from argparse import Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pipeline._errors import InputError
 from pipeline.cli.examples import write_examples
@@ -19,6 +20,9 @@ from pipeline.stages.outputs import writing_to
 from pipeline.stages.progress import Progress
 from pipeline.stages.resources import in_units
 from pipeline.stages.runner import Runner, open_pool
+
+if TYPE_CHECKING:
+    from pipeline.shading.walkthrough import Walkthrough
 
 _PICTURES, _FILMS = (".png", ".exr"), (".gif", ".webp", ".apng", ".mp4")
 _USES = {
@@ -44,6 +48,19 @@ def _check_destination(path: Path, suffixes: tuple[str, ...]) -> None:
     folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
     if os.path.isdir(path) or not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{path}: cannot be written; choose another place")
+
+
+def _exported(options: Namespace) -> "Walkthrough | None":
+    """The job's file, if that is one of our own exports."""
+    if options.job.suffix.lower() != ".glb" or not os.path.isfile(options.job):
+        return None
+    from pipeline.export.glb_reader import is_walkthrough, read_walkthrough
+
+    if not is_walkthrough(options.job):
+        return None
+    if options.set or options.quality:
+        raise InputError(f"{options.job}: already baked, so --set and --quality cannot change it")
+    return read_walkthrough(options.job)
 
 
 def run(options: Namespace, terminal: Lines) -> None:
@@ -74,8 +91,11 @@ def render(options: Namespace, terminal: Lines) -> None:
     _check_destination(options.image, _PICTURES + _FILMS)
     job, suffix, where = _job(options), options.image.suffix.lower(), (options.threads, options.scheduler)
     shot = pictures.Shot(options.mode, options.size, options.shading, options.highlight, options.samples)
-    if suffix in _FILMS:
-        pictures.write_film(job, shot, options.camera, options.image, (options.seconds, options.fps), terminal, *where)
+    timing = (options.seconds, options.fps) if suffix in _FILMS else None
+    if walkthrough := _exported(options):
+        pictures.draw_export(job, walkthrough, shot, options.camera, options.image, timing, terminal, options.threads)
+    elif timing:
+        pictures.write_film(job, shot, options.camera, options.image, timing, terminal, *where)
     else:
         picture = pictures.render_picture(job, shot, options.camera, terminal, *where, radiance_only=suffix == ".exr")
 
@@ -89,15 +109,7 @@ def render(options: Namespace, terminal: Lines) -> None:
 def view(options: Namespace, terminal: Lines) -> None:
     if options.screenshot:
         _check_destination(options.screenshot, (".png",))
-    walkthrough = None
-    if options.job.suffix.lower() == ".glb" and os.path.isfile(options.job):
-        from pipeline.export.glb_reader import is_walkthrough, read_walkthrough
-
-        if is_walkthrough(options.job):
-            if options.set or options.quality:
-                raise InputError(f"{options.job}: already baked, so --set and --quality cannot change it")
-            walkthrough = read_walkthrough(options.job)
-    if walkthrough is None:
+    if (walkthrough := _exported(options)) is None:
         job = _job(options)
         walkthrough = pictures.baked_walkthrough(job, options.camera, terminal, options.threads, options.scheduler)
 

@@ -125,7 +125,7 @@ def smooth(
     averages: sparse.csr_array, rows: sparse.csr_array, area: Array, data: Array, noise: Array, slope: Array
 ) -> Array:
     """(N, 3) non-negative values for (N, 3) `data` with (N,) standard errors. `slope` is 8-bit levels per unit."""
-    grey, noise = data.mean(axis=1), np.minimum(noise, _MOST_NOISE / (slope + 1e-30))
+    grey, noise = data.mean(axis=1), np.minimum(noise, 1e6 / (slope + 1e-30))
     starts, sizes = rows.indptr[:-1], np.diff(rows.indptr)
     real = (rows @ grey) ** 2 - _CHANCE * np.add.reduceat((rows.data * noise[rows.indices]) ** 2, starts)
     real *= (np.add.reduceat(slope[rows.indices], starts) / sizes) ** 2

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.scene import advice, transforms
+from pipeline.scene.bulbs import with_one_sided_bulbs
 from pipeline.scene.compose import compose, lamps_and_cameras
 from pipeline.scene.description import SceneDescription, SceneSettings
 from pipeline.scene.edits import edit_model
@@ -48,7 +49,8 @@ def load_scene(
     advice.check_facing(scene, probe, file)
     advice.check_balance(scene, settings, file)
     advice.check_units(scene, settings, file)
-    return replace(scene, cameras=settle_cameras(scene, probe, model.untargeted))
+    scene = replace(scene, cameras=settle_cameras(scene, probe, model.untargeted))
+    return with_one_sided_bulbs(scene, probe.object_bounds)
 
 
 def _with_additions(model: Model, settings: SceneSettings) -> Model:

@@ -60,7 +60,7 @@ class FileReader:
                 return path
             if not os.path.lexists(path):
                 self.touched[path] = None
-            if found := _match_loosely(path):
+            if found := match_loosely(path):
                 return found
         return None
 
@@ -79,7 +79,8 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def _match_loosely(path: Path) -> Path | None:
+def match_loosely(path: Path) -> Path | None:
+    """The file whose path differs from this one only in letter case, or in how accents are encoded."""
     found = Path()
     for part in path.parts:
         if os.path.exists(found / part):

@@ -12,7 +12,7 @@ from pipeline.scene.files import FileReader
 from pipeline.scene.model import warn
 from pipeline.scene.types import Array, Vec3
 
-_BRIGHT_SIDE = np.array([-0.36, 0.8, 0.48])
+_KEY, _FILL = np.array([-0.36, 0.8, 0.48]), np.array([0.8, 0.2, 0.56])
 _BRIGHTEST = 1e15  # cd/m2; leaves room for sums in float32
 
 
@@ -27,11 +27,13 @@ def read_sky(sky: Vec3 | str | None, scale: float, degrees: float, folder: Path,
 
 
 def _soft_white_sky() -> Array:
-    """About 1 cd/m2, and brightest above and to the front left: under an even sky a convex object looks flat."""
+    """A studio of 1 cd/m2 on average. Under an even sky a convex object looks flat, and a grey one vanishes."""
     rows = (np.arange(128) + 0.5) * np.pi / 128
     down, around = np.meshgrid(rows, np.concatenate([rows - np.pi, rows]), indexing="ij")
     directions = np.dstack([np.sin(down) * np.cos(around), np.cos(down), np.sin(down) * np.sin(around)])
-    luminance = 0.6 + 0.2 * np.cos(down) + 4 * np.exp(5 * (directions @ _BRIGHT_SIDE - 1))
+    luminance = 0.3 + 0.15 * np.cos(down) + 5 * np.exp(5 * (directions @ _KEY - 1))
+    luminance += 2 * np.exp(3 * (directions @ _FILL - 1))
+    luminance /= np.average(luminance, weights=np.sin(down))
     return luminance[..., None].repeat(3, axis=2)
 
 

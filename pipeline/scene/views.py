@@ -70,7 +70,7 @@ def _open_side(probe: Probe) -> list[Camera]:
         right, up = _axes(-outward)
         depth = np.abs(outward) @ half
         hits = probe.cast(centre + half * (x * right + y * up + 1.01 * outward), -outward)
-        if (hits.front & (hits.distance > 0.2 * depth)).mean() > 0.65:
+        if (hits.front & (hits.distance > 0.2 * depth)).mean() > 0.5:
             reach = max(half[1], np.abs(right) @ half / _ASPECT) / np.tan(np.radians(_OUTDOOR_FOV) / 2)
             return [Camera("", vec3(centre + (depth + reach) * outward), vec3(centre), fov=_OUTDOOR_FOV)]
     return []

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from pipeline._errors import InputError
+from pipeline.scene.files import match_loosely
 from pipeline.stages.base import Job, Stage
 from pipeline.stages.cache import Manifest, Recipe, Shelf, digest, read_manifest, verify
 from pipeline.stages.sources import code_version
@@ -68,10 +70,21 @@ class Lookup:
                 pass
         return self._digests[path]
 
+    def _lookalike_digest(self, path: Path) -> str | None:
+        """Readers accept a name in another letter case, so such a file counts as the missing one."""
+        try:
+            found = match_loosely(path)
+        except InputError:
+            return "several"
+        return self._file_digest(found) if found else None
+
     def changed_files(self, manifest: Manifest) -> list[str]:
-        changes = []
+        changes, read = [], {found for _, _, found in manifest.files_read}
         for relative, absolute, before in manifest.files_read:
-            now = self._file_digest((self._job.path.parent / relative).resolve())
+            path = (self._job.path.parent / relative).resolve()
+            now = self._file_digest(path)
+            if not now and not before and (lookalike := self._lookalike_digest(path)) not in read:
+                now = lookalike
             if now == before:
                 # If the job has moved, it may still name the file by its old, absolute path.
                 now = self._file_digest(Path(absolute).resolve()) or before

@@ -40,17 +40,20 @@ class Shot:
             raise InputError("a picture's width, height and samples must each be at least 1")
 
 
-def _choose_cameras(job: Job, runner: Runner, wanted: str | None, several: bool = False) -> list[int]:
-    """Indices into the scene's cameras. It needs the scene alone, so a wrong name is refused before the bake."""
-    names: list[str] = runner.figures("scene")["cameras"]
+def _camera_indices(file: Path, names: list[str], wanted: str | None, several: bool) -> list[int]:
     if wanted is None:
         return list(range(len(names) if several else 1))
     chosen = [name.strip() for name in wanted.split(",")] if several and wanted not in names else [wanted]
     for name in chosen:
         if name not in names:
             near = "".join(f" did you mean '{match}'?" for match in difflib.get_close_matches(name, names, 1))
-            raise InputError(f"{job.path}: there is no camera '{name}';{near} the cameras are {', '.join(names)}")
+            raise InputError(f"{file}: there is no camera '{name}';{near} the cameras are {', '.join(names)}")
     return [names.index(name) for name in chosen]
+
+
+def _choose_cameras(job: Job, runner: Runner, wanted: str | None, several: bool = False) -> list[int]:
+    """Indices into the scene's cameras. It needs the scene alone, so a wrong name is refused before the bake."""
+    return _camera_indices(job.path, runner.figures("scene")["cameras"], wanted, several)
 
 
 def _pick(cameras: Sequence["Camera"], runner: Runner, indices: list[int]) -> list["Camera"]:
@@ -136,6 +139,35 @@ def write_film(
 
         with watching_compilation(progress):
             render_film(walkthrough, stops, shot.mode, shot.size, workers, path, *timing, shot.shading, shot.highlight)
+
+
+def draw_export(
+    job: Job,
+    walkthrough: "Walkthrough",
+    shot: Shot,
+    cameras: str | None,
+    path: Path,
+    timing: tuple[float, int] | None,
+    progress: Progress,
+    threads: int | None,
+) -> None:
+    """Writes a picture of the job's file, which is baked already; or with `timing`, as in `write_film`, a film."""
+    from pipeline.render.baked import render_baked
+    from pipeline.render.film import render_film
+    from pipeline.render.picture import save_picture
+
+    if shot.mode not in BAKED_MODES:
+        raise InputError(
+            f"{job.path}: already baked, so it has no mode {shot.mode}; choose from {', '.join(BAKED_MODES)}"
+        )
+    require_memory(job, picture_memory(shot.size), "lower --size")
+    indices = _camera_indices(job.path, [camera.name for camera in walkthrough.cameras], cameras, timing is not None)
+    stops, styles = [walkthrough.cameras[index] for index in indices], (shot.shading, shot.highlight)
+    with _session(job, progress, threads, None) as (_, workers), watching_compilation(progress):
+        if timing:
+            render_film(walkthrough, stops, shot.mode, shot.size, workers, path, *timing, *styles)
+        else:
+            save_picture(render_baked(walkthrough, stops[0], shot.mode, shot.size, workers, *styles), path)
 
 
 def baked_walkthrough(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from pipeline.transport.world import ray_offsets
 _RAYS_PER_CHUNK = 1 << 19
 _USUAL_SPACING = 1 / 250  # of vertices, over the survey's local size
 _LARGEST_HALF = 6e4
-_MIRROR_WHITE = 2.0  # exposed radiance
+_MIRROR_WHITE, _DARK = 2.0, 0.003  # exposed radiance
 
 
 @dataclass(frozen=True)
@@ -90,14 +91,28 @@ def gather_bytes(scene: Scene, radiosity: Radiosity, *, quality: str = "normal",
     return 2 * sum(item.size for item in _plan(scene, radiosity, detail * PRESETS[quality].detail))
 
 
+class _Effort(NamedTuple):
+    rays: int  # for each vertex, as is the next
+    light_samples: int
+
+
+def _effort(item: GlossyObject, albedo: float, spacing: float, effort: float) -> _Effort:
+    """Gloss that is faint beside the diffuse colour needs fewer rays, and vertices that lie far apart need more."""
+    share = np.clip(1.3 * np.sqrt(max(item.f0) / (max(item.f0) + albedo + 1e-9)), 0.25, 1)
+    rays = min(np.clip(9 / item.alpha**2, 320, 1100) * share * np.clip(spacing, 0.5, 3), 1200)
+    light_samples = 128 * np.clip(0.1 / item.alpha, 0.35, 1)
+    return _Effort(32 * int(rays * effort / 32 + 1), int(light_samples * effort) + 1)
+
+
 def _gather_chunk(
-    item: tuple[Array, Array, Lobe, int, int, float],
+    item: tuple[Array, Array, Lobe, int, float, _Effort],
     target: Traceable,
     radiant: Array,
     sites: Sites,
-    settings: tuple[int, float, int],
+    unit: float,
+    seed: int,
 ) -> Arrays:
-    (nodes, normals, lobe, grid, ray_count, ceiling), (light_samples, unit, seed) = item, settings
+    nodes, normals, lobe, grid, ceiling, (ray_count, light_samples) = item
     views = np.ascontiguousarray(grid_directions(grid)[0].T, np.float32)
     incoming, outgoing = (
         np.zeros((3, len(nodes), ray_count), np.float32),
@@ -105,7 +120,9 @@ def _gather_chunk(
     )
     frames, rays, origins = vertex_frames(normals, nodes), spiral_directions(ray_count), np.empty((ORIGINS, 2, 3))
     scene = target.world, target.emitters, radiant, sites
-    trace_sites(*scene, nodes, frames, lobe, rays, views, light_samples, seed, origins, incoming, outgoing)
+    trace_sites(
+        *scene, nodes, frames, lobe, rays, views, light_samples, _DARK * unit, seed, origins, incoming, outgoing
+    )
     if ceiling < _LARGEST_HALF:
         np.minimum(incoming, ceiling * unit, out=incoming)
     radiance = outgoing[:, :3] + (incoming @ transfer(lobe, ray_count, grid)).transpose(1, 0, 2)
@@ -132,20 +149,18 @@ def gather_gloss(
     sites = Sites(solved.node_positions, np.array(solved.faces), 2 * ray_offsets(solved.corners), node_patches(solved))
     target = mesh.traceable(scene)
     radiant = corner_radiance(target.world, mesh.corner_nodes, radiosity.coarse_irradiance)
-    items = []
+    items, surfaces = [], mean_surfaces(scene.materials, scene.images)
     node_area, usual_spacing = hat_areas(solved), _USUAL_SPACING / min(PRESETS[quality].detail, 1)
     for item in objects:
-        # Gloss that is faint beside the diffuse colour needs fewer rays, and vertices that lie far apart need more.
         local_size = mesh.survey.local_size(sites.positions[item.nodes])
-        spacing = np.clip(np.median(np.sqrt(node_area[item.nodes]) / local_size) / usual_spacing, 0.5, 3)
-        wanted = np.clip(9 / item.alpha**2, 320, 1100) * (1 if max(item.f0) > 0.2 else 0.6) * spacing
-        ray_count = 32 * int(min(wanted, 1200) * effort / 32 + 1)
-        for a, b in spans(len(item.nodes), max(1, _RAYS_PER_CHUNK // ray_count)):
+        spacing = np.median(np.sqrt(node_area[item.nodes]) / local_size) / usual_spacing
+        surface = surfaces[scene.objects[item.index].material]
+        counts = _effort(item, float(np.mean(surface.albedo) + np.mean(surface.through)), spacing, effort)
+        for a, b in spans(len(item.nodes), max(1, _RAYS_PER_CHUNK // counts.rays)):
             nodes, lobe = np.array(item.nodes[a:b]), Lobe(item.model, item.alpha, item.f0, item.f90)
-            items.append((nodes, radiosity.normals[nodes], lobe, item.grid, ray_count, item.ceiling))
+            items.append((nodes, radiosity.normals[nodes], lobe, item.grid, item.ceiling, counts))
     radiance, at = allocate((sum(item.size for item in objects),), np.float16), 0
-    settings = (int(128 * effort) + 1, unit, seed)
-    for result in workers.map("Gathering gloss", _gather_chunk, items, target, radiant, sites, settings):
+    for result in workers.map("Gathering gloss", _gather_chunk, items, target, radiant, sites, unit, seed):
         radiance[at : at + result["radiance"].size] = result["radiance"].ravel()
         at += result["radiance"].size
     return Gathered(tuple(objects), radiance, unit)

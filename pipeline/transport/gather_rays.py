@@ -50,6 +50,7 @@ ORIGINS = 8  # points of a vertex's patch that its rays start from
 _PATCH_SHARE = 0.6  # they keep to its middle, since the whole would blur what interpolation blurs again
 _SECOND_ALPHA = 0.25  # highlights seen in a reflection are widened to this, or they would be fireflies
 _MAX_STEPS = 16
+_PROBE_STRIDE = 8  # one ray in this many goes first, to find vertices that are in the dark
 
 
 class Sites(NamedTuple):
@@ -97,15 +98,23 @@ def _origins(world: World, sites: Sites, node: int, key: int, out: Array) -> int
 
 @device
 def _second_highlights(world: World, emitters: Emitters, hit: Hit, view: Vec3, u: float, v: float) -> Vec3:
-    surface, total, origin = hit.surface, ZERO, leave(hit, hit.outward)
+    """All the groups are sampled, but one shadow ray serves them: to one of them, chosen by its share."""
+    surface, total, origin = hit.surface, 0.0, leave(hit, hit.outward)
+    color, direction, distance, luck = ZERO, ZERO, 0.0, (u * 1024.0) % 1.0
     for group in range(group_count(emitters)):
         arrival = sample_group(world, emitters, group, origin, hit.normal, u, v)
+        if largest(arrival.light) <= 0.0:
+            continue
         light = to_local(hit, arrival.direction)
         value = scale(arrival.light, lobe_value(surface.model, max(surface.alpha, _SECOND_ALPHA), view, light))
+        value = mul(value, gloss_color(surface, lobe_fresnel(dot(view, light))))
         if largest(value) > 0.0:
-            value = mul(value, gloss_color(surface, lobe_fresnel(dot(view, light))))
-            total = add(total, mul(value, visibility(world, origin, arrival.direction, arrival.distance)))
-    return total
+            total += largest(value)
+            share = largest(value) / total
+            if luck < share:
+                color, direction, distance = scale(value, 1.0 / largest(value)), arrival.direction, arrival.distance
+            luck = luck / share if luck < share else (luck - share) / (1.0 - share)
+    return mul(scale(color, total), visibility(world, origin, direction, distance)) if total > 0.0 else ZERO
 
 
 @device
@@ -137,7 +146,7 @@ def _incoming(
         if hit.active and world.faces[index].emitter >= 0 and sees_emitters:
             share = 1.0 if bounced else mis_weight(odds, tree_pdf(world, emitters, index, start, normal, hit.position))
             leaving = add_scaled(leaving, hit.surface.emission, share * hit.surface.opacity)
-        reflected, onward, carried = carry_on(world, index, hit, direction, throughput, ray, 5 * step, key)
+        reflected, onward, carried = carry_on(world, index, hit, direction, throughput, step, ray, 5 * step, key)
         if reflected > 0.0:
             mirror = hit.surface.alpha < MIN_ALPHA
             if not mirror:
@@ -186,21 +195,28 @@ def trace_sites(
     rays: Array,
     views: Array,
     light_samples: int,
+    dark: float,
     seed: int,
     origins: Array,
     incoming: Array,
     outgoing: Array,
 ) -> None:
     """Fills (3, n, M) `incoming` radiance along (M, 3) `rays`, and (n, 4, K) `outgoing` radiance from the light
-    samples alone, whose fourth row is scratch. `origins` is scratch too.
+    samples alone, whose fourth row is scratch. `origins` is scratch too. Where the first rays bring less than
+    the `dark` radiance, their mean stands for the rest.
     """
     odds = len(rays) / (2.0 * math.pi * light_samples)
     for i, node in enumerate(nodes):
         key = mix_bits(seed, node)
         right, up, normal = load(frames[i, 0]), load(frames[i, 1]), load(frames[i, 2])
         count = _origins(world, sites, node, key, origins)
-        for ray in range(len(rays)):
-            start = origins[ray % count]
+        probes, seen = len(rays) // _PROBE_STRIDE, ZERO
+        for turn in range(len(rays)):
+            ray = turn % probes * _PROBE_STRIDE + turn // probes
+            if turn >= probes and largest(seen) < dark:
+                store(incoming[:, i, ray], seen)
+                continue
+            start = origins[turn % count]
             direction = add_scaled(add_scaled(scale(right, rays[ray, 0]), up, rays[ray, 1]), normal, rays[ray, 2])
             direction = above(direction, load(start[1]))
             first = intersect(world.handle, load(start[0]), direction, 0.0, np.inf)
@@ -212,6 +228,7 @@ def trace_sites(
             else:
                 radiance = _incoming(world, emitters, radiant, load(start[0]), normal, direction, odds, ray, key, first)
             store(incoming[:, i, ray], radiance)
+            seen = add_scaled(seen, radiance, (turn < probes) / probes)
         for group in range(group_count(emitters)):
             present = len(emitters.tree) > 0 if group == 0 else emitters.bright_sky.total > 0.0
             samples = light_samples * present if group < 2 else count

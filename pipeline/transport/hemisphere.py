@@ -50,7 +50,7 @@ def _follow(
         hit = find_hit(world, index, u, v, direction)
         radiance = add(radiance, mul(throughput, matte_radiance(radiant, index, hit.side, u, v)))
         _, direction, throughput = carry_on(
-            world, index, hit, direction, throughput, ray, _FIRST_DIMENSION + 3 * step, key
+            world, index, hit, direction, throughput, step, ray, _FIRST_DIMENSION + 3 * step, key
         )
         if largest(throughput) <= 0.0:
             break

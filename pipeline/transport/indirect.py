@@ -21,6 +21,7 @@ from pipeline.transport.traceable import Traceable
 _PILOT_RAYS = 24
 _MEAN_RAYS, _MOST_RAYS = 256, 2048  # for each node, at an effort of 1
 _STRATIFIED = 0.3  # the variance of our stratified rays, over that of independent ones
+_FIREFLY = 30.0  # times the expected mean square
 _CELLS_ACROSS = 16  # a room
 _NATURAL_LENGTHS = (1 / 120, 1 / 24)  # as shares of the survey's local size; see `roughness_rows`
 _SMALL_NODE = 1 / 130  # likewise
@@ -89,9 +90,11 @@ def _caustics(sides: Mesh, flux: Array, area: Array, other_light: Array, regions
     charts = components(len(area), sides.faces.ravel(), next_corner(sides.faces).ravel())
     caught = expected * regions.sum_within(charts, area) / size
     trust = np.where(proportion.any(axis=1), caught / (caught + 8), 1)
-    estimate = trust[:, None] * flux[:, :3] / area[:, None] + (1 - trust[:, None]) * proportion * other_light
+    estimate = trust[:, None] * tamed(flux, area, regions) + (1 - trust[:, None]) * proportion * other_light
     # That no photon landed is no proof of darkness: one might have.
-    return estimate, np.sqrt((expected + size / regions.sum_within(0 * charts, area)) * size / area)
+    variance = (expected + size / regions.sum_within(0 * charts, area)) * size / area
+    # Nor is one photon proof of a caustic, though it be far heavier than its neighbours'.
+    return estimate, np.sqrt(np.maximum(variance, flux[:, 3] / area**2 - 4 * variance))
 
 
 def estimate_indirect(
@@ -141,7 +144,10 @@ def estimate_indirect(
     wanted = np.maximum(wanted, 32) * ((gain > 0) & (level + landed > 1e-20))
     wanted *= min(1, _MEAN_RAYS * effort * max(seen.sum(), 10_000) / (wanted.sum() + 1))
     counts = np.where(wanted > 0, 2 ** np.rint(np.log2(np.maximum(wanted, 2 * RAYS_PER_ORIGIN))), 0).astype(np.int64)
-    by_rays = gather("Gathering bounced light", counts, 2 * seed + 1)[:, :3]
+    moments = gather("Gathering bounced light", counts, 2 * seed + 1)
+    by_rays = moments[:, :3]
+    # One ray that found something far brighter than the pilot did would otherwise be a spot on the wall.
+    ray_variance = np.maximum(ray_variance, moments[:, 3] - _FIREFLY * (1 + contrast) * level**2)
 
     precision = counts / ray_variance + 1 / photon_variance + 1e-300
     share = (counts / ray_variance / precision)[:, None]

@@ -112,7 +112,8 @@ class _Sizing:
         self._longest = _LONGEST_EDGE * (1 if scene.sky is None else 0.7)
         material = triangle_materials(scene)
         alphas = [max(m.lobe_roughness**2, 1.5 * MIN_ALPHA) if m.glossy else np.inf for m in scene.materials]
-        self._alpha = np.array(alphas)[material]
+        # What glass reflects is faint beside what shows through it.
+        self._alpha = (np.array(alphas) * [1 + m.transmission for m in scene.materials])[material]
         self._dark = np.array([m.unlit or not (m.glossy or any(m.base_color)) for m in scene.materials])[material]
         self._normals = scene.geometry.normals[scene.geometry.triangles]
 

@@ -119,7 +119,7 @@ def above(direction: Vec3, outward: Vec3) -> Vec3:
 
 @inline
 def carry_on(
-    world: World, index: int, hit: Hit, direction: Vec3, throughput: Vec3, ray: int, dimension: int, key: int
+    world: World, index: int, hit: Hit, direction: Vec3, throughput: Vec3, step: int, ray: int, dimension: int, key: int
 ) -> tuple[float, Vec3, Vec3]:
     """Along the glossy lobe or straight through, at random, with three dimensions of the ray's numbers.
 
@@ -129,7 +129,8 @@ def carry_on(
     passing = transmittance(surface, dot(direction, hit.normal))
     if hit.active and surface.f90 > 0.0:
         chance = _gloss_chance(world, index, direction, largest(throughput))
-        chance = min(chance * surface.opacity, 1.0 - 0.7 * largest(passing))
+        # Inside a metal shell, a ray would otherwise never end.
+        chance = min(chance * surface.opacity, 1.0 - 0.7 * largest(passing), 1.0 if step < 2 else 0.75)
     if uniform(ray, dimension, key) >= chance:
         return 0.0, direction, scale(mul(throughput, passing), 1.0 / (1.0 - chance))
     u, v = uniform(ray, dimension + 1, key), uniform(ray, dimension + 2, key)

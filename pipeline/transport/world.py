@@ -88,8 +88,15 @@ def face_areas(faces: Array) -> Array:
 
 def tracer_for(positions: Array, faces: Array, lifted: Array) -> Tracer:
     """`lifted` faces are raised by less than the ray offset, to win against others in their plane."""
-    lift = faces["normal"] * (0.5 * faces["offset"] * lifted)[:, None]
-    corners = (positions + lift[:, None]).reshape(-1, 3)
+    corners, rows = positions.copy(), np.flatnonzero(lifted)
+    lift, spokes = (
+        0.5 * faces["offset"][rows, None, None],
+        positions[rows] - positions[rows].mean(axis=1, keepdims=True),
+    )
+    # They also grow by about as much, or rays would slip between those of a round lamp.
+    growth = lift * np.abs(spokes).max(axis=(1, 2), keepdims=True) / (face_areas(faces[rows])[:, None, None] + 1e-300)
+    corners[rows] += faces["normal"][rows, None] * lift + spokes * np.minimum(2 * growth, 1e-3)
+    corners = corners.reshape(-1, 3)
     return Tracer(corners, np.arange(len(corners)).reshape(-1, 3))
 
 

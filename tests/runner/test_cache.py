@@ -67,6 +67,12 @@ def test_a_file_counts_by_its_contents_and_not_its_time(folder):
     assert reasons(job)[0] == "number.extra appeared"
 
 
+def test_a_missing_file_may_appear_in_another_letter_case(folder):
+    computed_by(job := job_in(folder))
+    (folder / "Number.EXTRA").write_text("")
+    assert reasons(job)[0] == "number.extra appeared"
+
+
 def test_the_cache_moves_with_its_folder(folder):
     computed_by(job_in(folder))
     moved = shutil.copytree(folder, folder.with_name("moved"), copy_function=shutil.copyfile)

@@ -132,6 +132,15 @@ def test_a_film_passes_through_the_named_cameras(baked):
     assert Image.open(baked / "film/a.apng").n_frames == 4
 
 
+def test_an_export_is_drawn_as_its_job_is_and_not_baked_again(baked):
+    export = "outputs/job/walkthrough.glb"
+    for job, image in (("job.yaml", "a.png"), (export, "b.png")):
+        pipeline(baked, "render", job, "--camera", "side", "--size", "16x12", "--image", image)
+    assert np.array_equal(Image.open(baked / "a.png"), Image.open(baked / "b.png"))
+    assert "already baked" in refusal(baked, "render", export, "--mode", "pathtraced", "--image", "c.png")
+    assert not (baked / "outputs/walkthrough").exists()
+
+
 def test_with_no_screen_view_points_to_a_page_that_is_there(baked):
     (baked / "outputs/job/walkthrough.html").unlink()
     blind = {name: value for name, value in ENVIRONMENT.items() if "DISPLAY" not in name}

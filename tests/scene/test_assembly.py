@@ -139,6 +139,22 @@ def test_a_name_that_matches_nothing_is_an_error(furniture):
     assert "did you mean 'oak'?" in refusal(furniture, materials={"oaks": {}})
 
 
+@pytest.mark.parametrize(
+    ("globe", "others", "two_sided"),
+    [
+        ({}, [CRATE], False),
+        ({"flip": True}, [CRATE], True),
+        ({"type": "quad"}, [CRATE], True),
+        ({"radius": 9}, [CRATE], True),
+    ],
+    ids=["bulb", "inside out", "sheet", "sky dome"],
+)
+def test_only_a_closed_and_empty_lamp_loses_its_inside(tmp_path, globe, others, two_sided):
+    globe = {"type": "sphere", "name": "globe", "position": [0, 3, 0], "material": "glow"} | globe
+    scene = load(describe(tmp_path, globe, *others, materials={"glow": {"emission": 100, "two_sided": True}}))
+    assert scene.materials[scene.objects[0].material].two_sided == two_sided
+
+
 def test_no_light_gives_a_sky_and_says_so(tmp_path, warnings):
     assert load(describe(tmp_path, CRATE), sky=None, lights=[BULB]).sky is None
     assert not warnings

@@ -208,8 +208,9 @@ def test_buffers_are_found_however_they_are_spelled(tmp_path, uri):
     assert_array_equal(corners(load(write(tmp_path / "a.GLTF", text.encode("utf-8-sig"))))[0], TRIANGLE)
 
 
+@pytest.mark.parametrize("mode", ["pathtraced", "diffuse"])
 @pytest.mark.parametrize("scale", [(-1, 1, 1), (1, 2, 0.5)])
-def test_a_transformed_room_has_the_light_of_one_transformed_beforehand(tmp_path, scale):
+def test_a_transformed_room_has_the_light_of_one_transformed_beforehand(tmp_path, scale, mode):
     ball, room = trimesh.creation.icosphere(1, 0.4).apply_translation((0.3, 0, 0)), trimesh.creation.box((3, 3, 3))
     room.invert()
     lamp = {"type": "point", "position": [0.8, 1, 0.5], "intensity": 10}
@@ -223,6 +224,6 @@ def test_a_transformed_room_has_the_light_of_one_transformed_beforehand(tmp_path
         job = load_job(
             model.glb(tmp_path / str(beforehand)), output=tmp_path / "out", settings=scene | {"display.exposure": 1}
         )
-        pictures.append(render_job(job, mode="pathtraced", size=(16, 12), samples=16).radiance)
+        pictures.append(render_job(job, mode=mode, size=(16, 12), samples=16).radiance)
     assert pictures[0].min() > 0
     assert_allclose(pictures[0].mean(axis=0), pictures[1].mean(axis=0), rtol=0.01)
