@@ -87,7 +87,8 @@ def _cause(model: type[BaseModel], error: ErrorDetails) -> str:
     if kind == "union_tag_not_found":
         return "`type` is required"
     if kind == "literal_error" and error["loc"] == ("version",):
-        return f"this program reads version 1, not {_shown(given)}; upgrade it"
+        advice = "upgrade it" if isinstance(given, int) and given > 1 else "write `version: 1`"
+        return f"this program reads version 1, not {_shown(given)}; " + advice
     if kind in ("literal_error", "union_tag_invalid"):
         given, names = context.get("tag", given), re.findall("'(.*?)'", context.get("expected_tags") or error["msg"])
         near = _nearest(given, names, 0.5)
