@@ -72,7 +72,7 @@ class _Region:
         )
 
 
-def _solve_weights(region: _Region, lights: Lights) -> tuple[Array, float]:
+def _solve_weights(region: _Region, lights: Lights, effort: float) -> tuple[Array, float]:
     """(V, L + 3), for lights that begin with the region's own; and the squared error times the area."""
     samples, count = region.samples, len(lights.widths)
     grams, near = np.empty((len(region.vertices), count + 4, count + 4), np.float32), []
@@ -87,7 +87,8 @@ def _solve_weights(region: _Region, lights: Lights) -> tuple[Array, float]:
     once = edge_names(region.faces) == np.arange(region.faces.size)
     edges = np.column_stack([region.faces.ravel()[once], next_corner(region.faces).ravel()[once]])
     turn = np.linalg.norm(samples.frames[edges[:, 0], 2] - samples.frames[edges[:, 1], 2], axis=1)
-    strengths = _SMOOTHING_CURVED + _SMOOTHING_FLAT / (1 + (turn / _FLAT_TURN) ** 2)
+    # A hurried fit has a hurried gather before it, whose noise would mottle a curved surface too.
+    strengths = _SMOOTHING_CURVED / min(effort, 1) ** 2 + _SMOOTHING_FLAT / (1 + (turn / _FLAT_TURN) ** 2)
     # A step shows the more, the shorter the edge that it lies across.
     lengths = np.linalg.norm(samples.positions[edges[:, 0]] - samples.positions[edges[:, 1]], axis=1)
     strengths *= np.clip(0.5 * samples.spacing[edges].mean(axis=1) / (lengths + 1e-300), 1, 8)
@@ -126,7 +127,9 @@ def _halves(region: _Region, settings: Settings, rng: np.random.Generator) -> li
         pursuit = Pursuit(band.samples, band.lights, rng, settings.effort)
         pursuit.grow(most, settings.target_error)
         pursuit.polish(40)
-        x = _solve_weights(band, pursuit.lights)[0][np.searchsorted(band.vertices, region.vertices[seam])]
+        x = _solve_weights(band, pursuit.lights, settings.effort)[0][
+            np.searchsorted(band.vertices, region.vertices[seam])
+        ]
         lights = to_places(region.samples, to_world(band.samples, pursuit.lights))
         inherited, added = len(band.lights.widths), len(lights.widths) - len(band.lights.widths)
         # The band's inherited lights are those of the region's that its pinned vertices use, in order.
@@ -152,7 +155,7 @@ def _fit_region(region: _Region, settings: Settings, rng: np.random.Generator, d
         pursuit.renew(settings.target_error)
         error = pursuit.error()
         pursuit.polish(90 + int(_EXTRA_STEPS * min(error / 8, 1) ** 2))
-        x, cost = _solve_weights(region, pursuit.lights)
+        x, cost = _solve_weights(region, pursuit.lights, settings.effort)
         pieces = [
             Piece(region.triangles, region.vertices, _quantise(region.samples, pursuit.lights, x, settings.exposure))
         ]

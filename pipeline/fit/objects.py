@@ -116,7 +116,9 @@ def fit_fixed_function(subject: Subject, count: int, effort: float, seed: int) -
     lights = refine_lights(samples, start, REFINED_RULES, rng, effort)
     portable = refine_lights(samples, lights, PORTABLE_RULES, rng, effort)
     choices = [(start, PAPER_RULES), (lights, REFINED_RULES), (portable, PORTABLE_RULES)]
-    fits = dict(zip(("paper", "refined", "portable"), phong.finish(samples, choices, subject.texel), strict=True))
+    fits = dict(
+        zip(("paper", "refined", "portable"), phong.finish(samples, choices, subject.texel, effort), strict=True)
+    )
     before, after = samples.errors((_phong_predictor(subject, fits[name]) for name in ("paper", "refined")), False)
     if after > before:
         fits["refined"] = fits["paper"]

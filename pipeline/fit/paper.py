@@ -48,5 +48,5 @@ def paper_lights(samples: Samples, count: int, rng: np.random.Generator, effort:
         lights, basis = _place_lights(batch, data, tie_break, count, np.exp(log_shininess))
         return solve_vertices(batch, target, basis, lights.colors, PAPER_RULES).cost
 
-    best = golden_section(least_squares_error, 0, np.log(MAX_SHININESS), _SEARCH_STEPS)
+    best = golden_section(least_squares_error, 0, np.log(MAX_SHININESS), thinned(_SEARCH_STEPS, 2 * effort))
     return _place_lights(batch, data, tie_break, count, float(np.exp(best)))[0]

@@ -7,7 +7,7 @@ import numpy as np
 from pipeline._jit import float32, float64, inline, kernel
 from pipeline._vector import Array, add_scaled, dot, scale
 from pipeline._work import spans
-from pipeline.fit.samples import Batch, Samples, add_position_gradient, light_direction
+from pipeline.fit.samples import Batch, Samples, add_position_gradient, light_direction, thinned
 from pipeline.shading.models import blinn_lobe, half_cosine_squared
 from pipeline.shading.power import log2
 from pipeline.shading.walkthrough import MAX_TEXTURED_BASE, Fit, pack_rgbe, pack_weights, unpack_rgbe, unpack_weights
@@ -142,13 +142,15 @@ def solve_with_gradient(batch: Batch, target: Array, lights: PhongLights, rules:
     return solution._replace(gradient=gradient)
 
 
-def finish(samples: Samples, choices: list[tuple[PhongLights, Rules]], texel: Array | None = None) -> list[Fit]:
+def finish(
+    samples: Samples, choices: list[tuple[PhongLights, Rules]], texel: Array | None = None, effort: float = 1.0
+) -> list[Fit]:
     """Solves every vertex for each set of lights, and quantises.
 
     `texel` is the mean sRGB colour of a texture that will multiply the base.
     """
     values = np.empty((len(choices), 2, len(samples.rows), 3), np.float32)
-    directions = np.random.default_rng(0).permutation(samples.directions())[:_DIRECTIONS]
+    directions = np.random.default_rng(0).permutation(samples.directions())[: thinned(_DIRECTIONS, 2 * effort)]
     for a, b in spans(len(samples.rows), 128):
         batch = samples.batch(np.arange(a, b), directions)
         target = samples.displayed(batch.radiance)

@@ -116,7 +116,7 @@ class Pursuit:
 
     def grow(self, most: int, target_error: float) -> None:
         while (count := len(self.lights.widths)) < most and self.error() > target_error:
-            added = min(most - count, int(np.clip((count - self._frozen) // 2, 2, 5)))
+            added = min(most - count, int(np.clip((count - self._frozen) // 2, 2 if self._effort > 0.5 else 4, 5)))
             self.lights = _add_lights(
                 self._samples, self._draw(2 * _VERTICES), self.lights, added, self._offered, self._rng
             )

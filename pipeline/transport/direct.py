@@ -215,7 +215,7 @@ def _split_emitters(source: Traceable) -> tuple[Array, Array]:
 class DirectLight:
     def __init__(self, source: Traceable, size: float, workers: Workers, effort: float, seed: int) -> None:
         self._source, self._workers, self._most_lift = source, workers, size / 1000
-        self._settings = _Settings(self._most_lift, int(1024 * np.sqrt(effort)), seed)
+        self._settings = _Settings(self._most_lift, int(1024 * min(effort**0.8, effort**0.5)), seed)
         self._exact, self._tree = _split_emitters(source)
         self.sharp_count = source.emitters.sharp_count
         self.has_soft = len(source.emitters.tree) > 0 or source.emitters.bright_sky.total > 0

@@ -21,7 +21,7 @@ from pipeline.transport.radiosity import Radiosity
 from pipeline.transport.traceable import Traceable
 from pipeline.transport.world import ray_offsets
 
-_RAYS_PER_CHUNK = 1 << 19
+_RAYS_PER_CHUNK = 1 << 17
 _USUAL_SPACING = 1 / 250  # of vertices, over the survey's local size
 _LARGEST_HALF = 6e4
 _MIRROR_WHITE, _DARK = 2.0, 0.003  # exposed radiance
@@ -73,7 +73,7 @@ def _plan(scene: Scene, radiosity: Radiosity, detail: float) -> list[GlossyObjec
         alpha = max(surface.alpha * (0.6 if material.metallic_roughness_texture else 1), MIN_ALPHA)
         red, green, blue = np.maximum(surface.f0, 0.05 * max(surface.f0) if material.base_color_texture else 0).tolist()
         nodes = np.unique(radiosity.mesh.faces[faces])
-        grid = 2 * round(np.clip(1 / alpha, 4.4, 12) * (detail if radiosity.seen[nodes].any() else 0.5) ** 0.5)
+        grid = 2 * round(np.clip(1 / alpha, 4.4, 12) * (detail if radiosity.seen[nodes].any() else 0.5) ** 0.6)
         # A mirror must be drawn blurred. Were a window not dimmed to about white first, its blur would drown the rest.
         sharp = surface.alpha < MIN_ALPHA and not material.metallic_roughness_texture
         ceiling = (

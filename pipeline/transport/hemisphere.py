@@ -143,7 +143,8 @@ def gather_irradiance(
     `fronts` gives the traced face of each face of the patches' mesh.
     """
     nodes = np.flatnonzero(counts)
-    cuts = np.flatnonzero(np.diff(np.cumsum(counts[nodes]) // _RAYS_PER_CHUNK)) + 1
+    size = np.clip(counts.sum() // 8, 1 << 14, _RAYS_PER_CHUNK)
+    cuts = np.flatnonzero(np.diff(np.cumsum(counts[nodes]) // size)) + 1
     items = [(part, counts[part]) for part in np.split(nodes, cuts)]
     moments = np.zeros((len(counts), 5))
     for (part, _), result in zip(

@@ -117,7 +117,8 @@ def estimate_indirect(
         return gather_irradiance(label, target, radiant, patches, fronts, counts, workers, key)
 
     # The pilot sets the weights. It is not reused, since weights that depend on an estimate bias it.
-    pilot = gather("Measuring noise", np.where(gain > 0, _PILOT_RAYS, 0), 2 * seed)
+    pilot_rays = _PILOT_RAYS if effort >= 1 else 2 * RAYS_PER_ORIGIN
+    pilot = gather("Measuring noise", np.where(gain > 0, pilot_rays, 0), 2 * seed)
     level = pilot[:, :3].mean(axis=1)
     spread, caustic = deposits[:, SPREAD], deposits[:, CAUSTIC]
     by_photons, landed = spread[:, :3] / area[:, None], spread[:, :3].mean(axis=1)
@@ -129,7 +130,7 @@ def estimate_indirect(
     contrast = np.maximum(regions.ratio(pilot[:, 3], level) / (typical + 1e-300) - 1, 0.02)
     # Light that the photons brought and the pilot did not find comes from a source too small for rays.
     missed = regions.ratio(landed, level * area, np.inf)
-    contrast = np.where(missed > 2, np.minimum(_PILOT_RAYS * missed, 1e6), contrast)
+    contrast = np.where(missed > 2, np.minimum(pilot_rays * missed, 1e6), contrast)
     level = np.maximum(*(averages @ (averages @ x) for x in (level, tamed(spread, area, regions).mean(axis=1)))) + 1e-30
     direct = averages @ tamed(deposits[:, DIRECT], area, regions).mean(axis=1)
     slope = gain * display_slope(gain * (level + direct))

@@ -170,7 +170,7 @@ def _refine(mesh: Mesh, sizing: _Sizing, added_points: int) -> Mesh:
         lengths = edge_lengths(corners)
         urgency = (excess > 1) * excess * (np.sqrt(areas(corners)) / lengths.max(axis=1) + 0.01)
         chosen = np.argsort(-urgency, kind="stable")[: min((excess > 1).sum(), max(room // 4, min(room, 2000)))]
-        if len(chosen) <= 0.001 * len(mesh.faces) and excess.max(initial=0) < 1.5:
+        if len(chosen) <= 0.004 * len(mesh.faces) and excess.max(initial=0) < 1.5:
             break
         mesh, _ = split_edges(mesh, uncrowded(mesh, 3 * rows[chosen] + lengths[chosen].argmax(axis=1)))
     return flip_edges(mesh)

@@ -129,7 +129,7 @@ def solve_radiosity(
     gain[~shown.nodes_of(slice(None))] = 0
     light = DirectLight(source, mesh.survey.size, workers, preset.effort, seed)
     lit = ShadowMesh(shown, indirect, gain, tolerance * np.where(nodes.seen, 1, _UNSEEN_TOLERANCE), light, unit)
-    lit.refine(mesh.vertex_budget)
+    lit.refine(mesh.vertex_budget, preset.effort)
     if mesh.vertex_count < mesh.vertex_budget:
         lit.follow_shadows()
     final, kept = _simplify(scene, mesh, lit)

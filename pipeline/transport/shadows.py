@@ -25,7 +25,7 @@ _SCAN_STEP = 1 / 700
 _SHADOW_WIDTH = 1 / 3500  # of the strip of triangles that carries a sharp shadow's edge
 _THINNEST = 0.2  # of that width
 _MAX_ROUNDS = 24
-_FEW_SPLITS = 0.01  # of the nodes
+_FEW_SPLITS = 0.01  # of the nodes, at an effort of 1
 _FLAT_BEND = 2.5  # times the allowed error; the error at an edge's middle is about a quarter of the bend
 _LEVELS_PER_RATIO = 75.0  # at least: an error of 1% counts as three quarters of a level
 
@@ -145,7 +145,7 @@ class ShadowMesh:
             errors += np.maximum.reduceat((np.abs(found) / allowed[edge]).max(axis=1), np.cumsum(steps) - steps)
         return errors, soft
 
-    def refine(self, budget: int) -> None:
+    def refine(self, budget: int, effort: float) -> None:
         """Splits edges until the direct light interpolates within the tolerance, or there are `budget` nodes."""
         if not self._light.has_soft and not self._light.sharp_count:
             return
@@ -166,7 +166,9 @@ class ShadowMesh:
             self.mesh.flags[...] |= SETTLED
             self.mesh.flags.ravel()[edges[waiting]] = 0
             # A round costs as much for a few edges as for many. Sharp shadows are worth it to the last.
-            if len(chosen) <= (0 if self._light.sharp_count else _FEW_SPLITS * len(self.indirect)):
+            if len(chosen) <= (
+                0 if self._light.sharp_count else _FEW_SPLITS / min(effort, 1) ** 0.6 * len(self.indirect)
+            ):
                 break
             self._split(edges[chosen], soft=soft[chosen])
             self.mesh = flip_edges(self.mesh)

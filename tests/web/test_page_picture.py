@@ -72,6 +72,26 @@ def test_a_large_mesh_with_a_large_texture(new_page, tmp_path):
     assert difference(screenshot(page_of(new_page, scene, tmp_path)), rendered(scene, FRONT, "diffuse")) < 2
 
 
+def test_many_small_matte_parts_take_few_draw_calls(new_page, tmp_path):
+    lights = np.random.default_rng(0).uniform(0.1, 1, (20, 20, 3)) * WHITE
+    tiles = tuple(
+        make_part(f"{i} {j}", 0, grid((0.2 * i - 2, 0.2 * j - 1, 0), (0.2, 0, 0), (0, 0.2, 0), 1), lights[i, j])
+        for i, j in np.ndindex(20, 20)
+    )
+    scene = replace(only(), parts=tiles, materials=(Material(),))
+    write_walkthrough(scene, tmp_path)
+    page = new_page()
+    page.add_init_script("""
+        const draw = WebGL2RenderingContext.prototype.drawElements;
+        window.calls = new Set();
+        WebGL2RenderingContext.prototype.drawElements = function (...words) {
+            window.calls.add(this.getParameter(this.VERTEX_ARRAY_BINDING));
+            draw.apply(this, words);
+        };""")
+    assert difference(screenshot(visit(page, tmp_path, "ui=0")), rendered(scene, FRONT, "diffuse")) < 2
+    assert 0 < page.evaluate("window.calls.size") <= 9
+
+
 def test_exposure_and_the_comparison_slider(new_page, exports):
     page = visit(new_page((700, 400)), exports, "camera=front")
     page.click("#compare")

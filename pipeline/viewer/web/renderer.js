@@ -1,5 +1,6 @@
 // Draws a walkthrough with WebGL2.
 
+import { batchedParts } from "./batches.js";
 import { Gpu } from "./gpu.js";
 import insideSource from "./shaders/inside.frag";
 import pageSource from "./shaders/page.frag";
@@ -34,7 +35,8 @@ export class Renderer {
     this.gl = gl;
     this.gpu = new Gpu(gl);
     this.walkthrough = walkthrough;
-    this.items = walkthrough.parts.map((part) => ({ part, material: walkthrough.materials[part.material], ways: {} }));
+    const { materials } = walkthrough;
+    this.items = batchedParts(walkthrough).map((part) => ({ part, material: materials[part.material], ways: {} }));
     this.layered = this.items.some(({ material }) => isLayer(material));
     this.sky = walkthrough.sky && this.#skyTexture(walkthrough.sky, walkthrough.display.exposure);
     gl.depthFunc(gl.LEQUAL);
