@@ -6,9 +6,9 @@ import numpy as np
 
 from pipeline._jit import inline, kernel
 from pipeline._vector import Array, Vec3, cross, dot, length, load, sub
-from pipeline.mesh.topology import SETTLED, Mesh, edge_lengths, edge_names, inner_twins, next_corner, twins
+from pipeline.mesh.topology import SETTLED, Mesh, distinct_rows, edge_lengths, edge_names, inner_twins, next_corner
 
-_NEEDLE = 0.25  # the shortest edge over the longest
+_CROWDED = 0.2  # of an edge's length
 
 
 @dataclass(frozen=True)
@@ -51,20 +51,20 @@ def split_edges(mesh: Mesh, half_edges: Array, along: Array | float = 0.5) -> tu
 
 
 def uncrowded(mesh: Mesh, half_edges: Array) -> Array:
-    """Those that can be split at once. Halving both long edges of a needle would make two points in almost one place,
-    so one waits if it can be flipped away instead.
+    """Those that can be split at once. Halving every edge of a fan of needles would make a knot of points, so where
+    middles fall close together, the inner edges wait for one of them. Its point then lets them be flipped away.
     """
-    twin, inner = twins(mesh.faces), inner_twins(mesh) >= 0
-    wanted = np.zeros(mesh.faces.size + 1, bool)
-    wanted[half_edges] = wanted[twin[half_edges]] = True
-    rows = np.flatnonzero(wanted[:-1].reshape(-1, 3).sum(axis=1) > 1)
-    lengths = edge_lengths(mesh.points[mesh.node_point[mesh.faces[rows]]])
-    needle = lengths.min(axis=1) < _NEEDLE * lengths.max(axis=1)
-    _, shorter, longer = (3 * rows[:, None] + np.argsort(lengths, axis=1, kind="stable"))[needle].T
-    waiting = np.where(inner[shorter], shorter, longer)
-    waiting = waiting[inner[waiting] & wanted[shorter] & wanted[longer]]
-    wanted[waiting] = wanted[twin[waiting]] = False
-    return half_edges[wanted[half_edges]] if wanted[half_edges].any() else half_edges
+    inner = inner_twins(mesh)[half_edges] >= 0
+    half_edges, inner = (values[np.argsort(inner, kind="stable")] for values in (half_edges, inner))
+    face, k = np.divmod(half_edges, 3)
+    start, end = (mesh.points[mesh.node_point[mesh.faces[face, corner]]] for corner in (k, (k + 1) % 3))
+    level = np.rint(np.log2(np.linalg.norm(end - start, axis=1, keepdims=True) + 1e-300) + 0.13)
+    for shift in (0.21, 0.71):
+        cells = np.floor((start + end) / 2 / (_CROWDED * 2**level) + shift)
+        kept = ~inner
+        kept[distinct_rows(np.column_stack([cells, level, mesh.facet[half_edges // 3]]))[0]] = True
+        half_edges, inner, start, end, level = (values[kept] for values in (half_edges, inner, start, end, level))
+    return half_edges
 
 
 def _bisect(mesh: Mesh, middles: Array) -> Mesh:

@@ -68,6 +68,7 @@ def measure(command, environment=None):
     with tempfile.TemporaryFile("w+", errors="replace") as log:
         start = time.perf_counter()
         words, environment = [str(word) for word in command], os.environ | (environment or {})
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed copy has its bytecode
         process = subprocess.Popen(words, stdout=log, stderr=subprocess.STDOUT, cwd=ROOT, env=environment)
         threading.Thread(target=watch, args=(process.pid,), daemon=True).start()
         status = process.wait()

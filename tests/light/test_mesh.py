@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from pipeline.mesh.topology import areas, edge_names, twins
+from pipeline.mesh.topology import areas, edge_lengths, edge_names, twins
 from pipeline.transport.meshing import build_mesh
 from tests.light.stage import Bake, Shape, box, ceiling, floor, lamp, make_scene
 
@@ -37,6 +37,23 @@ def test_floor_is_cut_along_what_stands_on_it(height):
     names = edge_names(faces.faces)
     edges = (np.roll(faces.corners, -1, axis=1) - faces.corners).reshape(-1, 3)
     assert np.linalg.norm(edges[np.bincount(names)[names] == 1], axis=1).sum() == pytest.approx(16 + 2 * 3.6)
+
+
+def test_a_cut_close_to_a_sharp_corner_leaves_no_crack():
+    """Skirting boards that overlap by a hair: near the end, a long face's diagonal and its edge are one line."""
+    shapes = [box((2.18, 0, -1.7802), (2.2, 0.12, 2.5802)), box((-2.2, -0.1, -1.8), (2.3, 0.2, -1.78))]
+    mesh = build_mesh(make_scene(shapes, eye=(0, 1, 2)), quality="draft").sides
+    board = mesh.select(mesh.facet // 2 < 12)
+    assert_closed(board, areas(shapes[0].corners).sum())
+
+
+def test_refinement_makes_no_pairs_of_points():
+    feet = [box((x, -0.1, 0.3), (x + 0.004, 0.2, 0.304)) for x in (-0.5, 0.4)]
+    mesh = build_mesh(make_scene([floor(2), *feet])).sides
+    corners = mesh.select(mesh.facet // 2 < 2).corners
+    clear = (np.abs(corners[..., 2] - 0.3) > 0.3).all(axis=1)
+    lengths = edge_lengths(corners[clear])
+    assert clear.sum() > 500 and (lengths.min(axis=1) / lengths.max(axis=1)).min() > 0.1
 
 
 def test_a_rug_in_the_floors_plane_replaces_the_floor_under_it():
