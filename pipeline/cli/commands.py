@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline._errors import InputError
+from pipeline._modes import FILM_SUFFIXES, PICTURE_SUFFIXES
 from pipeline.cli.examples import write_examples
 from pipeline.cli.terminal import Lines, duration
 from pipeline.config.job import parse_override, read_job
@@ -24,7 +25,6 @@ from pipeline.stages.runner import Runner, open_pool
 if TYPE_CHECKING:
     from pipeline.shading.walkthrough import Walkthrough
 
-_PICTURES, _FILMS = (".png", ".exr"), (".gif", ".webp", ".apng", ".mp4")
 _USES = {
     "walkthrough.html": "open this in a browser, or send it to someone",
     "walkthrough.glb": "for glTF viewers and three.js",
@@ -88,10 +88,10 @@ def run(options: Namespace, terminal: Lines) -> None:
 
 
 def render(options: Namespace, terminal: Lines) -> None:
-    _check_destination(options.image, _PICTURES + _FILMS)
+    _check_destination(options.image, PICTURE_SUFFIXES + FILM_SUFFIXES)
     job, suffix, where = _job(options), options.image.suffix.lower(), (options.threads, options.scheduler)
     shot = pictures.Shot(options.mode, options.size, options.shading, options.highlight, options.samples)
-    timing = (options.seconds, options.fps) if suffix in _FILMS else None
+    timing = (options.seconds, options.fps) if suffix in FILM_SUFFIXES else None
     if walkthrough := _exported(options):
         pictures.draw_export(job, walkthrough, shot, options.camera, options.image, timing, terminal, options.threads)
     elif timing:

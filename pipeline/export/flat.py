@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline._vector import Array
 from pipeline.scene.types import Image, Material, Texture
-from pipeline.shading.display import neutral, srgb_decode, srgb_encode
+from pipeline.shading.display import srgb_decode, srgb_encode
 from pipeline.shading.surface import Surface, mean_surfaces, mean_texel
 from pipeline.shading.walkthrough import MEAN_FRESNEL, Part, Walkthrough, unpack_rgbe
 
@@ -32,13 +32,6 @@ class FlatPart:
     @property
     def blended(self) -> bool:
         return self.material.alpha_mode == "blend" or self.material.transmission > 0
-
-    def texture_coordinates(self) -> Array:
-        """(V, 2), with the texture's transform applied."""
-        assert self.texture is not None
-        transform = np.reshape(self.texture.transform, (2, 3))
-        start = 2 * self.texture.uv_set
-        return self.part.uvs[:, start : start + 2] @ transform[:, :2].T + transform[:, 2]
 
 
 @dataclass(frozen=True)
@@ -72,12 +65,6 @@ def flat_look(walkthrough: Walkthrough) -> FlatLook:
     return FlatLook(parts, {index: _brighten(images, index, np.concatenate(shown[index])) for index in shown})
 
 
-def shown_radiance(radiance: Array, walkthrough: Walkthrough) -> Array:
-    """`Display.encode` short of sRGB."""
-    exposed = np.maximum(radiance * walkthrough.display.exposure, 0)
-    return np.clip(neutral(exposed) if walkthrough.display.tonemap == "neutral" else exposed, 0, 1)
-
-
 def _flat_part(part: Part, walkthrough: Walkthrough, surface: Surface, coat: Array) -> FlatPart:
     """`coat` is the share of the surface's f0 that the vertex colours do not tint."""
     material, tint = walkthrough.materials[part.material], part.colors[:, :3]
@@ -95,7 +82,7 @@ def _flat_part(part: Part, walkthrough: Walkthrough, surface: Surface, coat: Arr
         radiance, alpha = radiance / blocked[:, None], alpha * blocked
     # A texture's darker texels still show where its mean is too bright for the screen.
     excess = 1 if texture is None else np.maximum(radiance.max(axis=1, keepdims=True) * walkthrough.display.exposure, 1)
-    shown = shown_radiance(radiance / excess, walkthrough) * excess
+    shown = walkthrough.display.toned(radiance / excess) * excess
     return FlatPart(part, material, shown, np.clip(alpha, 0, 1), texture)
 
 

@@ -125,7 +125,8 @@ def _primitive(document: _Document, flat: FlatPart, described: Json, look: FlatL
     if flat.texture is not None:
         image = look.images[flat.texture.image]
         color = np.minimum(color / (image.mean * image.gain), 1)
-        attributes["TEXCOORD_0"] = document.accessor(flat.texture_coordinates().astype(np.float32), _VERTEX_BUFFER)
+        uvs = flat.texture.coordinates(flat.part.uvs).astype(np.float32)
+        attributes["TEXCOORD_0"] = document.accessor(uvs, _VERTEX_BUFFER)
     packed = np.rint(65535 * np.column_stack([color, flat.alpha])).astype(np.uint16)
     attributes["COLOR_0"] = document.accessor(packed, _VERTEX_BUFFER, normalized=True)
     return {"attributes": attributes, "indices": described["triangles"]}

@@ -119,7 +119,7 @@ def _camera(described: Json) -> Camera:
 
 def _material(described: Json, images: tuple[Image, ...]) -> Material:
     material = _typed(Material, described)
-    for texture in (material.base_color_texture, material.metallic_roughness_texture, material.emission_texture):
+    for texture in material.textures:
         if texture is not None:
             _index(texture.image, images, "image")
             _index(texture.uv_set, range(2), "UV set")

@@ -73,8 +73,7 @@ def write_page(walkthrough: Walkthrough, path: Path) -> None:
 
 def _drawn(part: Part, material: Material) -> Part:
     """The part without what the page never reads."""
-    textures = (material.base_color_texture, material.metallic_roughness_texture, material.emission_texture)
-    used_sets = {texture.uv_set for texture in textures if texture is not None}
+    used_sets = {texture.uv_set for texture in material.textures if texture is not None}
     fits = {name: fit for name, fit in part.fits.items() if name != "portable"}
     uvs = np.where([column // 2 in used_sets for column in range(4)], part.uvs, 0) if used_sets else part.uvs[:0]
     return replace(part, fits=fits, uvs=uvs, normals=part.normals if fits else part.normals[:0])

@@ -8,7 +8,7 @@ import numpy as np
 import PIL.Image
 
 from pipeline._vector import Array
-from pipeline.export.flat import FlatImage, FlatLook, FlatPart, shown_radiance
+from pipeline.export.flat import FlatImage, FlatLook, FlatPart
 from pipeline.export.images import encode_image
 from pipeline.export.nodes import Node, as_vrml, as_xml
 from pipeline.export.numbers import decimal_rows, face_rows
@@ -65,7 +65,7 @@ def _setting(walkthrough: Walkthrough) -> list[Node]:
         pose = {"position": tuple(camera.position), "orientation": camera_axis_angle(camera)}
         nodes.append(Node("Viewpoint", {"description": camera.name, "fieldOfView": math.radians(camera.fov), **pose}))
     if (sky := walkthrough.sky) is not None:
-        bands = np.array_split(shown_radiance(sky, walkthrough), min(len(sky), _SKY_BANDS))
+        bands = np.array_split(walkthrough.display.toned(sky), min(len(sky), _SKY_BANDS))
         fields = {"skyColor": decimal_rows(srgb_encode(np.array([band.mean(axis=(0, 1)) for band in bands])), 3)}
         if len(bands) > 1:
             fields["skyAngle"] = decimal_rows(np.linspace(0, 3.141, len(bands))[1:, None], 3)
@@ -116,7 +116,7 @@ def _geometry(flat: FlatPart, decimals: int) -> dict[str, Any]:
         fields["normal"] = Node("Normal", {"vector": decimal_rows(part.normals, 4)})
     if flat.texture is not None:
         tiles = [2 if wrap == "mirror" else 1 for wrap in (flat.texture.wrap_u, flat.texture.wrap_v)]
-        upward = flat.texture_coordinates() / tiles * (1, -1) + (0, 1)
+        upward = flat.texture.coordinates(part.uvs) / tiles * (1, -1) + (0, 1)
         fields["texCoord"] = Node("TextureCoordinate", {"point": decimal_rows(upward, 5)})
     return fields
 

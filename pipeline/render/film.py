@@ -13,6 +13,7 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.spatial.transform import Rotation, RotationSpline
 
 from pipeline._errors import InputError
+from pipeline._modes import FILM_SUFFIXES
 from pipeline._vector import Array, unit_rows
 from pipeline._work import Workers
 from pipeline.render.baked import render_baked
@@ -21,7 +22,6 @@ from pipeline.scene.types import Camera
 from pipeline.shading.walkthrough import Walkthrough
 
 _PILLOW_FORMATS = {".gif": "GIF", ".webp": "WEBP", ".apng": "PNG"}
-FILM_SUFFIXES = (*_PILLOW_FORMATS, ".mp4")
 _MAX_HELD_PIXELS = 10**9  # Pillow keeps every frame in memory
 _SWAY = math.radians(15)
 

@@ -11,10 +11,9 @@ import OpenEXR
 from PIL import Image
 
 from pipeline._errors import InputError
+from pipeline._modes import PICTURE_SUFFIXES
 from pipeline._vector import Array
 from pipeline.shading.display import Display
-
-PICTURE_SUFFIXES = (".png", ".exr")
 
 
 @dataclass(frozen=True)

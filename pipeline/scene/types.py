@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -28,6 +29,11 @@ class Texture:
     transform: tuple[float, float, float, float, float, float] = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
     wrap_u: Wrap = "repeat"
     wrap_v: Wrap = "repeat"
+
+    def coordinates(self, uvs: Array) -> Array:
+        """(V, 2), from both (V, 4) UV sets."""
+        transform, start = np.reshape(self.transform, (2, 3)), 2 * self.uv_set
+        return uvs[:, start : start + 2] @ transform[:, :2].T + transform[:, 2]
 
 
 @dataclass(frozen=True)
@@ -82,8 +88,12 @@ class Material:
         return self.roughness
 
     @property
+    def textures(self) -> tuple[Texture | None, ...]:
+        return self.base_color_texture, self.metallic_roughness_texture, self.emission_texture
+
+    @property
     def textured(self) -> bool:
-        return bool(self.base_color_texture or self.metallic_roughness_texture or self.emission_texture)
+        return any(self.textures)
 
     @property
     def glossy(self) -> bool:

@@ -38,10 +38,14 @@ class Display:
     exposure: float = 1.0
     tonemap: Tonemap = "neutral"
 
+    def toned(self, radiance: Array) -> Array:
+        """(..., 3) radiance to linear light in [0, 1]."""
+        exposed = np.maximum(radiance * self.exposure, 0)
+        return np.clip(neutral(exposed) if self.tonemap == "neutral" else exposed, 0, 1)
+
     def encode(self, radiance: Array) -> Array:
         """(..., 3) radiance to displayed values in [0, 1]."""
-        exposed = np.maximum(radiance * self.exposure, 0)
-        return srgb_encode(neutral(exposed) if self.tonemap == "neutral" else exposed)
+        return srgb_encode(self.toned(radiance))
 
     def to_linear(self, displayed: Array) -> Array:
         """Undoes sRGB and the exposure. The tone curve stays in."""

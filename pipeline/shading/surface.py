@@ -65,7 +65,7 @@ def material_table(materials: Sequence[Material], images: Sequence[Image]) -> Ma
     rows = []
     for m in materials:
         maps = []
-        for texture in (m.base_color_texture, m.metallic_roughness_texture, m.emission_texture):
+        for texture in m.textures:
             maps.append(-1 if texture is None else len(textures))
             if texture is not None:
                 height, width = images[texture.image].pixels.shape[:2]

@@ -99,14 +99,10 @@ def solve_radiosity(
     # Strong caustics, and sky light indoors, come by photons alone. Most of the sky's miss, and cost one ray.
     fewest = _FEWEST_PHOTONS * (12 if scene.sky is not None else 3 if any(m.metallic for m in scene.materials) else 1)
     photons = photons or int(preset.effort * np.clip(_PHOTONS_PER_NODE * mesh.vertex_count, fewest, _MOST_PHOTONS))
-    target, source, corners = mesh.traceable(scene), Traceable(scene, mesh.survey.lifted), mesh.corner_nodes
+    target, corners = mesh.traceable(scene), mesh.corner_nodes
     with ThreadPoolExecutor(workers.threads) as pool:
-        jobs = (
-            pool.submit(lambda: target.world),
-            pool.submit(describe_nodes, scene, mesh),
-            pool.submit(lambda: source.world),
-        )
-        nodes = jobs[1].result()
+        pool.submit(lambda: target.world)  # builds the BVH meanwhile
+        nodes = pool.submit(describe_nodes, scene, mesh).result()
     deposits = trace_photons(target, aim_photons(target, mesh), corners, workers, photons, seed)["deposits"]
     direct = tamed(deposits[:, DIRECT], nodes.area, nodes.regions)
     rough = direct + nodes.averages @ tamed(deposits.sum(axis=1) - deposits[:, DIRECT], nodes.area, nodes.regions)
@@ -127,7 +123,7 @@ def solve_radiosity(
     unit = mesh.survey.local_size(sides.node_positions) / mesh.detail
     shown = sides.select(_shown_faces(scene, mesh, np.maximum(coarse, rough).max(axis=1) * exposure))
     gain[~shown.nodes_of(slice(None))] = 0
-    light = DirectLight(source, mesh.survey.size, workers, preset.effort, seed)
+    light = DirectLight(Traceable(scene, mesh.survey.lifted), mesh.survey.size, workers, preset.effort, seed)
     lit = ShadowMesh(shown, indirect, gain, tolerance * np.where(nodes.seen, 1, _UNSEEN_TOLERANCE), light, unit)
     lit.refine(mesh.vertex_budget, preset.effort)
     if mesh.vertex_count < mesh.vertex_budget:

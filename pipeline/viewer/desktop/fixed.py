@@ -63,9 +63,7 @@ class FixedFit:
         rows[:, :3] = unpack_rgbe(fit.base) / (MAX_TEXTURED_BASE if texture else 1)
         rows[:, 4:7] = unpack_weights(fit.weights)
         if texture:
-            uvs = mesh.batch.part.uvs[:, 2:] if texture.uv_set else mesh.batch.part.uvs[:, :2]
-            transform = np.reshape(texture.transform, (2, 3))
-            rows[:, 8:] = uvs @ transform[:, :2].T + transform[:, 2]
+            rows[:, 8:] = texture.coordinates(mesh.batch.part.uvs)
         self._buffer = upload(rows)
         self._lists: dict[int | str, int] = {}
 

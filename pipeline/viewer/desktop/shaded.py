@@ -29,10 +29,6 @@ class _Setup:
     gloss_words: int  # its four-byte attributes
 
 
-def _maps(material: Material) -> tuple[Texture | None, ...]:
-    return material.base_color_texture, material.metallic_roughness_texture, material.emission_texture
-
-
 def _material_rows(material: Material, shininess: float, ambient: Vec3) -> Array:
     """The layout that desktop-common.glsl names."""
     rows: list[tuple[float, ...]] = [
@@ -42,7 +38,7 @@ def _material_rows(material: Material, shininess: float, ambient: Vec3) -> Array
         (0.0 if material.unlit else material.metallic, material.lobe_roughness, material.transmission, shininess),
         (*ambient, 0.0),
     ]
-    for texture in (texture or Texture(0) for texture in _maps(material)):
+    for texture in (texture or Texture(0) for texture in material.textures):
         rows += [(*texture.transform[:3], min(texture.uv_set, 1)), (*texture.transform[3:], 0.0)]
     return np.array(rows, np.float32)
 
@@ -121,7 +117,7 @@ class ShaderPath:
         defines += [f"LIGHTS {count}", f"{material.alpha_mode.upper()}", *["LAYERED"] * mesh.batch.layered]
 
         textures = []
-        for unit, (name, texture) in enumerate(zip(("BASE", "GLOSS", "EMISSION"), _maps(material), strict=True)):
+        for unit, (name, texture) in enumerate(zip(("BASE", "GLOSS", "EMISSION"), material.textures, strict=True)):
             if texture:
                 defines.append(f"{name}_MAP")
                 textures.append((texture, unit, name != "GLOSS"))
