@@ -12,7 +12,9 @@ PORTABLE_RULES = Rules(clamped=True, fixed_specular=True)
 PORTABLE_LIGHTS = 8
 _VERTICES, _DIRECTIONS, _BATCHES = 64, 96, 12
 _CANDIDATES = 24
-_ROUNDS = 5
+_MOST_ROUNDS = 24
+_PROGRESS = 0.01  # a round that takes less than this share off the cost is idle
+_LARGE = 2000  # vertices; such an object is worth a longer search
 _COSINE_POWER = 0.25  # eight lights cannot serve all views, and a walking visitor sees floors and tables at a slant
 
 _Data = tuple[Batch, Array]  # with its displayed values
@@ -78,7 +80,8 @@ def _move_weakest(
 def refine_lights(
     samples: Samples, start: PhongLights, rules: Rules, rng: np.random.Generator, effort: float
 ) -> PhongLights:
-    vertices, candidates = thinned(_VERTICES, 2 * effort), thinned(_CANDIDATES, effort)
+    patience, extra = (6, 1.5) if len(samples.rows) > _LARGE and effort >= 1 else (2, 1)
+    vertices, candidates = int(extra * thinned(_VERTICES, 2 * effort)), int(extra * thinned(_CANDIDATES, effort))
     batches = [_draw(samples, rng, vertices) for _ in range(thinned(_BATCHES, effort))]
     wide = _draw(samples, rng, 2 * vertices)
     lights = start
@@ -93,8 +96,17 @@ def refine_lights(
             (_allowed(trial, rules) for trial in trials),
             key=lambda trial: solve_with_gradient(*wide, trial, rules).cost,
         )
-    for _ in range(round((1 if rules.fixed_specular else _ROUNDS) * effort)):
-        lights, wide = _descend(batches, lights, rules, 25), _draw(samples, rng, 2 * vertices)
-        for _ in range(max(2, len(lights.colors) // 3)):
+    best, least, idle = lights, np.inf, 0
+    judge = _draw(samples, rng, 4 * vertices)
+    for _ in range(round((1 if rules.fixed_specular else _MOST_ROUNDS) * min(effort, effort**2))):
+        wide = _draw(samples, rng, 2 * vertices)
+        for _ in range(max(2, len(lights.colors) // 3) if least < np.inf or rules.fixed_specular else 0):
             lights = _move_weakest(wide, lights, rules, candidates, rng)
-    return _descend(batches, lights, rules, int((40 if rules.fixed_specular else 140) * effort))
+        lights = _descend([batches[i] for i in rng.permutation(len(batches))], lights, rules, 25)
+        cost = solve_vertices(*judge, lobes(judge[0], lights.positions, lights.shininess), lights.colors, rules).cost
+        idle = 0 if cost < least * (1 - _PROGRESS) else idle + 1
+        if cost < least:
+            best, least = lights, cost
+        if idle == patience:
+            break
+    return _descend(batches, best, rules, int((40 if rules.fixed_specular else 140) * effort))
