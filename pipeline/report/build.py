@@ -25,7 +25,7 @@ from pipeline.shading.walkthrough import Walkthrough
 from pipeline.transport.gather import Gathered
 from pipeline.transport.radiosity import Radiosity
 
-_PATHS = {"draft": 8, "normal": 40, "high": 512}  # for each pixel of the reference
+_PATHS = {"draft": 8, "normal": 32, "high": 512}  # for each pixel of the reference
 _MOST_CAMERAS = 3
 _GLOSSY_MODES = ("diffuse", "paper", "refined", "extended", "gather")
 _FEW_AND_MANY = (2, 8)  # lights, as in the paper's figure 6

@@ -99,8 +99,8 @@ class _Effort(NamedTuple):
 def _effort(item: GlossyObject, albedo: float, spacing: float, effort: float) -> _Effort:
     """Gloss that is faint beside the diffuse colour needs fewer rays, and vertices that lie far apart need more."""
     share = np.clip(1.3 * np.sqrt(max(item.f0) / (max(item.f0) + albedo + 1e-9)), 0.25, 1)
-    rays = min(np.clip(9 / item.alpha**2, 320, 1100) * share * np.clip(spacing, 0.5, 3), 1200)
-    light_samples = 128 * np.clip(0.1 / item.alpha, 0.35, 1)
+    rays = min(np.clip(9 / item.alpha**2, 320, 1000) * share * np.clip(spacing, 0.5, 3), 1200)
+    light_samples = 96 * np.clip(0.1 / item.alpha, 0.45, 1)
     return _Effort(32 * int(rays * effort / 32 + 1), int(light_samples * effort) + 1)
 
 

@@ -19,7 +19,8 @@ from pipeline.transport.photons import CAUSTIC, DIRECT, SPREAD
 from pipeline.transport.traceable import Traceable
 
 _PILOT_RAYS = 24
-_MEAN_RAYS, _MOST_RAYS = 256, 2048  # for each node, at an effort of 1
+_MEAN_RAYS, _MOST_RAYS = 180, 2048  # for each node, at an effort of 1
+_FEWEST_RAYS = 2_560_000  # the budget of a mesh of up to 10,000 seen nodes
 _STRATIFIED = 0.3  # the variance of our stratified rays, over that of independent ones
 _FIREFLY = 30.0  # times the expected mean square
 _CELLS_ACROSS = 16  # a room
@@ -143,7 +144,7 @@ def estimate_indirect(
     # A small node's noise is shared with many neighbours, and covers few pixels.
     wanted *= np.clip(np.sqrt(area) / (_SMALL_NODE * local_size), 0.12, 1)
     wanted = np.maximum(wanted, 32) * ((gain > 0) & (level + landed > 1e-20))
-    wanted *= min(1, _MEAN_RAYS * effort * max(seen.sum(), 10_000) / (wanted.sum() + 1))
+    wanted *= min(1, effort * (_FEWEST_RAYS + _MEAN_RAYS * max(seen.sum() - 10_000, 0)) / (wanted.sum() + 1))
     counts = np.where(wanted > 0, 2 ** np.rint(np.log2(np.maximum(wanted, 2 * RAYS_PER_ORIGIN))), 0).astype(np.int64)
     moments = gather("Gathering bounced light", counts, 2 * seed + 1)
     by_rays = moments[:, :3]
