@@ -21,8 +21,11 @@ from tests.viewing.samples import sample_walkthrough
 SAMPLE, SIZE = sample_walkthrough(), (320, 240)
 
 
-def launch(folder, environment, **options):
-    code = "from pipeline.viewer.desktop.window import view; from tests.viewing.samples import sample_walkthrough; "
+def launch(folder, environment, prelude="", **options):
+    code = (
+        prelude
+        + "from pipeline.viewer.desktop.window import view; from tests.viewing.samples import sample_walkthrough; "
+    )
     code += f"view(sample_walkthrough(), size={SIZE}, **{options!r})"
     environment = {**environment, "PYTHONPATH": str(Path(__file__).parents[2])}
     return subprocess.Popen(
@@ -106,6 +109,17 @@ def test_keys_and_mouse_move_the_camera(window):
 
     window.process.send_signal(signal.SIGINT)
     assert "KeyboardInterrupt" in window.process.communicate(timeout=60)[1]
+
+
+def test_ctrl_c_is_not_lost_when_it_arrives_during_a_key_press(xdotool, tmp_path):
+    prelude = "import signal; from pipeline.viewer.desktop.controls import Controls; "
+    prelude += "Controls._on_key = lambda *_: signal.raise_signal(signal.SIGINT); "
+    with launch(tmp_path, os.environ, prelude) as process:
+        try:
+            Window(xdotool, process).xdotool("key", "x")
+            assert process.wait(30) == -signal.SIGINT
+        finally:
+            process.kill()
 
 
 def test_keys_change_what_is_drawn(window, tmp_path):

@@ -1,6 +1,7 @@
 """The viewer's main loop, and what it tells the user."""
 
 import itertools
+import signal
 import time
 from pathlib import Path
 from typing import Any
@@ -74,6 +75,21 @@ def _draw_panels(window: Any, renderer: Renderer, controls: Controls, seconds: f
         draw_panel(HELP, (0.5, 0.5), size, text_size)
 
 
+def _handle_events(wait: bool) -> None:
+    """Python drops an exception that is raised in a callback from C, so Ctrl-C is held until glfw has returned."""
+    held: list[int] = []
+    usual = signal.signal(signal.SIGINT, lambda number, _: held.append(number))
+    try:
+        if wait:
+            glfw.wait_events_timeout(0.5)  # short enough for Ctrl-C to be noticed
+        else:
+            glfw.poll_events()
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if held:
+        signal.raise_signal(signal.SIGINT)
+
+
 def run(window: Any, renderer: Renderer, walkthrough: Walkthrough, camera: Camera, look: Look) -> None:
     """Until the window is closed. The scene is drawn again only when something has changed."""
     controls = Controls(window, Navigator(Obstacles(walkthrough), camera), walkthrough.cameras, look)
@@ -101,8 +117,7 @@ def run(window: Any, renderer: Renderer, walkthrough: Walkthrough, camera: Camer
         if title != _title(walkthrough, controls):
             title = _title(walkthrough, controls)
             glfw.set_window_title(window, title)
-        if controls.moving:
-            glfw.poll_events()
-        else:
-            glfw.wait_events_timeout(0.5)  # short enough for Ctrl-C to be noticed
+        waits = not controls.moving
+        _handle_events(waits)
+        if waits:
             last = time.perf_counter() - 1 / 60
