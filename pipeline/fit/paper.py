@@ -7,7 +7,7 @@ from pipeline.fit.phong import MAX_SHININESS, PhongLights, Rules, lobes, solve_v
 from pipeline.fit.samples import Batch, Samples, mirror_lights, thinned
 from pipeline.fit.solvers import golden_section, nonnegative
 
-PAPER_RULES = Rules(clamped=False, fixed_specular=False)
+PAPER_RULES = Rules(clamped=False, fixed_specular=False, cosine_power=1.0)
 _VERTICES, _DIRECTIONS, _SEARCH_STEPS = 256, 160, 8
 
 
@@ -37,7 +37,7 @@ def _place_lights(
 
 
 def paper_lights(samples: Samples, count: int, rng: np.random.Generator, effort: float = 1.0) -> PhongLights:
-    batch = samples.draw(rng, thinned(_VERTICES, effort), _DIRECTIONS, cosine_power=1)
+    batch = samples.draw(rng, thinned(_VERTICES, effort), _DIRECTIONS, PAPER_RULES.cosine_power)
     target = samples.displayed(batch.radiance)
     # What a vertex shows in all directions is left to its emitted value.
     data = (target - samples.displayed(batch.matte[:, :, None])) * (batch.weights[:, None] > 0)

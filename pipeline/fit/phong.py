@@ -27,6 +27,7 @@ class PhongLights(NamedTuple):
 class Rules(NamedTuple):
     clamped: bool  # overshooting white is no error, as on the screen
     fixed_specular: bool  # the coefficient is 1 everywhere
+    cosine_power: float  # of the weights of directions, when every vertex is solved; see `Samples.batch`
 
 
 class Solution(NamedTuple):
@@ -156,7 +157,8 @@ def finish(
         target = samples.displayed(batch.radiance)
         for out, (lights, rules) in zip(values, choices, strict=True):
             basis = lobes(batch, lights.positions, lights.shininess)
-            out[:, a:b] = solve_vertices(batch, target, basis, lights.colors, rules)[:2]
+            weighted = batch._replace(weights=samples.weights(np.arange(a, b), directions, rules.cosine_power))
+            out[:, a:b] = solve_vertices(weighted, target, basis, lights.colors, rules)[:2]
     fits = []
     for (emitted, specular), (lights, _) in zip(values, choices, strict=True):
         peak = max(float(specular.max()), 1e-6)

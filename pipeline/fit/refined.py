@@ -7,8 +7,8 @@ from pipeline.fit.phong import MAX_SHININESS, PhongLights, Rules, lobes, solve_v
 from pipeline.fit.samples import Batch, Samples, propose_lights, settle, thinned
 from pipeline.fit.solvers import Adam
 
-REFINED_RULES = Rules(clamped=True, fixed_specular=False)
-PORTABLE_RULES = Rules(clamped=True, fixed_specular=True)
+REFINED_RULES = Rules(clamped=True, fixed_specular=False, cosine_power=0.5)
+PORTABLE_RULES = Rules(clamped=True, fixed_specular=True, cosine_power=1.0)
 PORTABLE_LIGHTS = 8
 _VERTICES, _DIRECTIONS, _BATCHES = 64, 96, 12
 _CANDIDATES = 24

@@ -65,19 +65,24 @@ class Samples:
         count = max(1, len(order) // HELD_OUT)
         return np.sort(order[:count] if held_out else order[count:])
 
+    def weights(self, vertices: Array, directions: Array, cosine_power: float) -> Array:
+        """`Batch.weights`."""
+        heights = (self.views[vertices, 2] if len(self.views) > 1 else self.views[:, 2]).take(directions, axis=1)
+        weights = self.solid_angles[directions] * np.maximum(heights, 0) ** cosine_power
+        weights /= weights.sum(axis=1, keepdims=True) + 1e-30
+        return weights.astype(np.float32).repeat(len(vertices) if len(self.views) == 1 else 1, axis=0)
+
     def batch(self, vertices: Array, directions: Array, cosine_power: float = 0.5) -> Batch:
         """A picture weighs directions by their cosine. The fits use its root, since floors are seen at a slant."""
         views = (self.views[vertices] if len(self.views) > 1 else self.views).take(directions, axis=2)
-        weights = self.solid_angles[directions] * np.maximum(views[:, 2], 0) ** cosine_power
-        weights /= weights.sum(axis=1, keepdims=True) + 1e-30
         views[:, 2] = np.maximum(views[:, 2], 1e-3)
         if len(views) == 1:
-            views, weights = views.repeat(len(vertices), axis=0), weights.repeat(len(vertices), axis=0)
+            views = views.repeat(len(vertices), axis=0)
         arrays = (
             (self.positions[vertices] - self.center) / self.radius,
             self.frames[vertices],
             views,
-            weights,
+            self.weights(vertices, directions, cosine_power),
             np.multiply(self.gloss[self.rows[vertices]].take(directions, axis=2), self.unit, dtype=np.float32),
             self.matte[vertices],
             self.spacing[vertices] / self.radius,
