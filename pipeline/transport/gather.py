@@ -15,7 +15,7 @@ from pipeline.shading.surface import mean_surfaces
 from pipeline.transport.directions import grid_directions, spiral_directions, vertex_frames
 from pipeline.transport.gather_rays import ORIGINS, Lobe, Sites, trace_sites, transfer
 from pipeline.transport.meshing import BakeMesh
-from pipeline.transport.patches import corner_radiance, node_patches
+from pipeline.transport.patches import CAST, CASTS_AHEAD, corner_radiance, node_patches
 from pipeline.transport.quality import PRESETS
 from pipeline.transport.radiosity import Radiosity
 from pipeline.transport.traceable import Traceable
@@ -92,7 +92,7 @@ def gather_bytes(scene: Scene, radiosity: Radiosity, *, quality: str = "normal",
 
 
 class _Effort(NamedTuple):
-    rays: int  # for each vertex, as is the next
+    rays: int  # for each vertex, as is the next; a multiple of `CASTS_AHEAD`
     light_samples: int
 
 
@@ -114,14 +114,13 @@ def _gather_chunk(
 ) -> Arrays:
     nodes, normals, lobe, grid, ceiling, (ray_count, light_samples) = item
     views = np.ascontiguousarray(grid_directions(grid)[0].T, np.float32)
-    incoming, outgoing = (
-        np.zeros((3, len(nodes), ray_count), np.float32),
-        np.zeros((len(nodes), 4, grid**2), np.float32),
-    )
-    frames, rays, origins = vertex_frames(normals, nodes), spiral_directions(ray_count), np.empty((ORIGINS, 2, 3))
+    incoming = np.zeros((3, len(nodes), ray_count), np.float32)
+    outgoing = np.zeros((len(nodes), 4, grid**2), np.float32)
+    frames, rays = vertex_frames(normals, nodes), spiral_directions(ray_count)
     scene = target.world, target.emitters, radiant, sites
+    scratch = np.empty((ORIGINS, 2, 3)), np.zeros(CASTS_AHEAD, CAST)
     trace_sites(
-        *scene, nodes, frames, lobe, rays, views, light_samples, _DARK * unit, seed, origins, incoming, outgoing
+        *scene, nodes, frames, lobe, rays, views, light_samples, _DARK * unit, seed, *scratch, incoming, outgoing
     )
     if ceiling < _LARGEST_HALF:
         np.minimum(incoming, ceiling * unit, out=incoming)

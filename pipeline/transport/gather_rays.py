@@ -41,7 +41,7 @@ from pipeline.transport.brdf import (
 )
 from pipeline.transport.directions import grid_directions, spiral_directions
 from pipeline.transport.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
-from pipeline.transport.patches import Patches, above, carry_on, ends_at, matte_radiance, patch_point
+from pipeline.transport.patches import Patches, above, carry_on, cast_ray, ends_at, matte_radiance, patch_point
 from pipeline.transport.rays import intersect
 from pipeline.transport.sampling import mis_weight, mix_bits, uniform
 from pipeline.transport.world import Hit, World, find_hit, leave, to_local, view_of, visibility
@@ -198,11 +198,12 @@ def trace_sites(
     dark: float,
     seed: int,
     origins: Array,
+    casts: Array,
     incoming: Array,
     outgoing: Array,
 ) -> None:
     """Fills (3, n, M) `incoming` radiance along (M, 3) `rays`, and (n, 4, K) `outgoing` radiance from the light
-    samples alone, whose fourth row is scratch. `origins` is scratch too. Where the first rays bring less than
+    samples alone, whose fourth row is scratch. `origins` and `casts` are too. Where the first rays bring less than
     the `dark` radiance, their mean stands for the rest.
     """
     odds = len(rays) / (2.0 * math.pi * light_samples)
@@ -211,24 +212,27 @@ def trace_sites(
         right, up, normal = load(frames[i, 0]), load(frames[i, 1]), load(frames[i, 2])
         count = _origins(world, sites, node, key, origins)
         probes, seen = len(rays) // _PROBE_STRIDE, ZERO
-        for turn in range(len(rays)):
-            ray = turn % probes * _PROBE_STRIDE + turn // probes
-            if turn >= probes and largest(seen) < dark:
-                store(incoming[:, i, ray], seen)
+        for begin in range(0, len(rays), len(casts)):
+            turns = range(begin, begin + len(casts))
+            if begin >= probes and largest(seen) < dark:
+                for turn in turns:
+                    store(incoming[:, i, turn % probes * _PROBE_STRIDE + turn // probes], seen)
                 continue
-            start = origins[turn % count]
-            direction = add_scaled(add_scaled(scale(right, rays[ray, 0]), up, rays[ray, 1]), normal, rays[ray, 2])
-            direction = above(direction, load(start[1]))
-            first = intersect(world.handle, load(start[0]), direction, 0.0, np.inf)
-            face = world.faces[first[0]]
-            if first[0] >= 0 and face.emitter < 0 and ends_at(world, first[0], direction, ray, int64(0), key):
-                radiance = matte_radiance(
-                    radiant, first[0], int(dot(direction, load(face.normal)) > 0.0), first[2], first[3]
-                )
-            else:
-                radiance = _incoming(world, emitters, radiant, load(start[0]), normal, direction, odds, ray, key, first)
-            store(incoming[:, i, ray], radiance)
-            seen = add_scaled(seen, radiance, (turn < probes) / probes)
+            for turn in turns:
+                ray, start = turn % probes * _PROBE_STRIDE + turn // probes, origins[turn % count]
+                direction = add_scaled(add_scaled(scale(right, rays[ray, 0]), up, rays[ray, 1]), normal, rays[ray, 2])
+                cast_ray(world, radiant, load(start[0]), above(direction, load(start[1])), casts[turn - begin])
+            for turn in turns:
+                ray, cast = turn % probes * _PROBE_STRIDE + turn // probes, casts[turn - begin]
+                direction, face = load(cast.direction), world.faces[cast.face]
+                if cast.face >= 0 and face.emitter < 0 and ends_at(world, cast.face, direction, ray, int64(0), key):
+                    side = int(dot(direction, load(face.normal)) > 0.0)
+                    radiance = matte_radiance(radiant, cast.face, side, cast.u, cast.v)
+                else:
+                    start, first = load(origins[turn % count, 0]), (cast.face, 0.0, cast.u, cast.v)
+                    radiance = _incoming(world, emitters, radiant, start, normal, direction, odds, ray, key, first)
+                store(incoming[:, i, ray], radiance)
+                seen = add_scaled(seen, radiance, (turn < probes) / probes)
         for group in range(group_count(emitters)):
             present = len(emitters.tree) > 0 if group == 0 else emitters.bright_sky.total > 0.0
             samples = light_samples * present if group < 2 else count

@@ -26,8 +26,8 @@ from pipeline._vector import (
 )
 from pipeline._work import Arrays, Workers
 from pipeline.shading.surface import sky_at
-from pipeline.transport.patches import Patches, carry_on, ends_at, matte_radiance, patch_point
-from pipeline.transport.rays import intersect, prefetch
+from pipeline.transport.patches import CAST, Patches, carry_on, cast_ray, ends_at, matte_radiance, patch_point
+from pipeline.transport.rays import intersect
 from pipeline.transport.sampling import cosine_direction, mix_bits, uniform
 from pipeline.transport.traceable import Traceable
 from pipeline.transport.world import MAX_LAYERS, World, face_point, find_hit, leave, shading_normal
@@ -35,7 +35,6 @@ from pipeline.transport.world import MAX_LAYERS, World, face_point, find_hit, le
 RAYS_PER_ORIGIN = 8
 _RAYS_PER_CHUNK = 1 << 18
 _FIRST_DIMENSION = 6  # those before it choose the origin and the direction
-_RAY = np.dtype([("direction", "f8", 3), ("u", "f8"), ("v", "f8"), ("face", "i8")])
 
 
 @device
@@ -91,11 +90,7 @@ def _gather(
                 x, y, z = cosine_direction(uniform(number, int64(0), key), uniform(number, int64(1), key))
                 direction = add_scaled(add_scaled(scale(right, x), up, y), normal, z)
                 if dot(direction, outward) > 0.0:
-                    ray = rays[count]
-                    ray.face, distance, ray.u, ray.v = intersect(world.handle, origin, direction, 0.0, np.inf)
-                    store(ray.direction, direction)
-                    prefetch(world.faces, ray.face)
-                    prefetch(radiant, ray.face)
+                    distance = cast_ray(world, radiant, origin, direction, rays[count])
                     count, nearness = count + 1, nearness + 1.0 / (distance + 1e-30)
             for ray in rays[:count]:
                 direction, face = load(ray.direction), world.faces[ray.face]
@@ -122,7 +117,7 @@ def _gather_chunk(
         fronts,
         *item,
         seed,
-        np.zeros(RAYS_PER_ORIGIN, _RAY),
+        np.zeros(RAYS_PER_ORIGIN, CAST),
         out,
     )
     return {"moments": out}

@@ -26,10 +26,13 @@ from pipeline.mesh.topology import Mesh, areas
 from pipeline.shading.models import schlick
 from pipeline.shading.surface import Surface
 from pipeline.transport.brdf import diffuse_color, diffuse_share, sample_gloss, transmittance
+from pipeline.transport.rays import intersect, prefetch
 from pipeline.transport.sampling import pick, triangle_point, uniform
 from pipeline.transport.world import Hit, World, find_hit, view_of
 
 MEAN_DIFFUSE_FRESNEL = 0.008  # `lobe_fresnel`, averaged over two cosine-distributed directions
+CAST = np.dtype([("direction", "f8", 3), ("u", "f8"), ("v", "f8"), ("face", "i8")])
+CASTS_AHEAD = 16  # rays that are cast before any is read, which gives the memory time to arrive
 
 
 class Patches(NamedTuple):
@@ -80,6 +83,16 @@ def corner_radiance(world: World, nodes: Array, irradiance: Array) -> Array:
     out = np.zeros((*nodes.shape, 3), np.float32)
     _reflect_corners(world, nodes, np.array(irradiance, np.float32), out)
     return out
+
+
+@inline
+def cast_ray(world: World, radiant: Array, origin: Vec3, direction: Vec3, cast: np.void) -> float:
+    """Fills a `CAST` record, and starts loading what will be read there. Gives the ray's length."""
+    cast["face"], distance, cast["u"], cast["v"] = intersect(world.handle, origin, direction, 0.0, np.inf)
+    store(cast["direction"], direction)
+    prefetch(world.faces, cast["face"])
+    prefetch(radiant, cast["face"])
+    return distance
 
 
 @inline
