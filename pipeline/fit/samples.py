@@ -100,8 +100,7 @@ class Samples:
 
     def displayed(self, radiance: Array) -> Array:
         """Of (V, 3, K) exposed radiance."""
-        encoded = Display(1.0, self.tonemap).encode(radiance.transpose(0, 2, 1))
-        return np.ascontiguousarray(encoded.transpose(0, 2, 1), np.float32)
+        return Display(1.0, self.tonemap).encode_planes(radiance)
 
     def errors(self, predictors: Iterable[Predictor], held_out: bool = True) -> list[float]:
         """Of each: RMS in 8-bit levels, as pictures show it."""

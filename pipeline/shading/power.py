@@ -6,8 +6,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from pipeline._jit import float32, inline, kernel, read_only
-from pipeline._vector import Array
+from pipeline._jit import float32, inline
 
 # Least-squares polynomials, highest power first, good to 2e-7: log2(1 + t) / t about 0, and (2^t - 1) / t within 1/2.
 _LOG2 = tuple(
@@ -49,18 +48,3 @@ def power(x: float, exponent: float) -> float:
     t, c = y - whole, _EXP2
     series = (((c[0] * t + c[1]) * t + c[2]) * t + c[3]) * t + c[4]
     return (float32(1) + t * series) * _from_bits(np.int32((np.int32(whole) + 127) << 23))  # type: ignore[no-any-return]
-
-
-@kernel
-def _powers(values: Array, exponent: float, out: Array) -> None:
-    for i in range(len(values)):
-        out[i] = power(values[i], exponent)
-
-
-def powers(values: Array, exponent: float) -> Array:
-    """`power` of each value. Doubles keep their precision."""
-    if values.dtype != np.float32:
-        return values**exponent
-    out = np.empty_like(values)
-    _powers(read_only(values.ravel("K"), np.float32), exponent, out.ravel("K"))
-    return out
