@@ -4,12 +4,27 @@ from pipeline._errors import InputError
 from pipeline._modes import BAKED_MODES
 from pipeline._work import Workers
 from pipeline.render.fitted import fitted_lighting, shade_fitted, shade_toned
-from pipeline.render.layers import render_layers
+from pipeline.render.layers import Paint, render_layers
 from pipeline.render.local import local_lighting, shade_local
 from pipeline.render.picture import Picture
 from pipeline.scene.types import Camera
 from pipeline.shading.local import choose_shading
 from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS, Walkthrough
+
+
+def paint_for(
+    walkthrough: Walkthrough, camera: Camera, mode: str, shading: str | None = None, highlight: str | None = None
+) -> Paint:
+    """`shading` applies to `local` and the fixed-function fits, `highlight` to `local` alone."""
+    if mode not in BAKED_MODES:
+        raise InputError(f"a walkthrough has no mode '{mode}'; choose from {', '.join(BAKED_MODES)}")
+    shading = choose_shading(mode, shading)
+    if mode == "local":
+        return Paint(shade_local, (local_lighting(walkthrough, camera.position, shading, highlight),))
+    lighting = fitted_lighting(walkthrough, mode, camera.position, shading)
+    if mode in FIXED_FUNCTION_FITS:
+        return Paint(shade_toned, (lighting, walkthrough.display), toned=True)
+    return Paint(shade_fitted, (lighting,))
 
 
 def render_baked(
@@ -21,14 +36,6 @@ def render_baked(
     shading: str | None = None,
     highlight: str | None = None,
 ) -> Picture:
-    """`shading` applies to `local` and the fixed-function fits, `highlight` to `local` alone."""
-    if mode not in BAKED_MODES:
-        raise InputError(f"a walkthrough has no mode '{mode}'; choose from {', '.join(BAKED_MODES)}")
-    shading = choose_shading(mode, shading)
-    if mode == "local":
-        lamps = local_lighting(walkthrough, camera.position, shading, highlight)
-        return render_layers(walkthrough, camera, size, workers, shade_local, lamps)
-    lighting = fitted_lighting(walkthrough, mode, camera.position, shading)
-    if mode in FIXED_FUNCTION_FITS:
-        return render_layers(walkthrough, camera, size, workers, shade_toned, lighting, walkthrough.display, toned=True)
-    return render_layers(walkthrough, camera, size, workers, shade_fitted, lighting)
+    return render_layers(
+        walkthrough, camera, size, workers, [paint_for(walkthrough, camera, mode, shading, highlight)]
+    )[0]

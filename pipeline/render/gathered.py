@@ -8,7 +8,7 @@ from pipeline._jit import device, kernel
 from pipeline._vector import ZERO, Array, Vec3, add, add_scaled, dot, load, mul, store
 from pipeline._work import Workers
 from pipeline.fit.parts import assemble, matte_parts
-from pipeline.render.layers import Hits, Surfaces, corners_of, end_to_end, interpolate, render_layers, surface_of
+from pipeline.render.layers import Hits, Paint, Surfaces, corners_of, end_to_end, interpolate, render_layers, surface_of
 from pipeline.render.picture import Picture
 from pipeline.scene.types import Camera, Scene
 from pipeline.shading.display import Display
@@ -93,4 +93,4 @@ def render_gathered(
     bits.flags.writeable = False  # as it is when read from the cache; one type compiles once
     data = _Data(light, vertex_frames(radiosity.normals[nodes], nodes), np.concatenate(starts), grids, scales, bits)
     walkthrough = assemble(scene, [part for part, _ in parts.values()], display)
-    return render_layers(walkthrough, camera, size, workers, _shade_gathered, data)
+    return render_layers(walkthrough, camera, size, workers, [Paint(_shade_gathered, (data,))])[0]

@@ -4,7 +4,7 @@ A shader colours the hits; `render_layers` mixes the layers and filters the samp
 """
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,8 +66,14 @@ class Hits(NamedTuple):
     weight: Array  # (N, 3) float32: the share of the surface's own colour that reaches the eye
 
 
-# Called as `shader(hits, surfaces, table, *shared)`; gives each hit's own radiance, as (N, 3) float32.
-Shader = Callable[..., Array]
+class Paint(NamedTuple):
+    """One way to colour the hits."""
+
+    # A module-level function, called as `shader(hits, surfaces, table, *arguments)`.
+    # It gives each hit's own radiance, as (N, 3) float32.
+    shader: Callable[..., Array]
+    arguments: tuple[Any, ...]
+    toned: bool = False  # its colours have been through the tone curve already
 
 
 def end_to_end(arrays: list[Array], columns: int, dtype: type = np.float32) -> Array:
@@ -221,37 +227,32 @@ def _trace(view: _View, first_pixel: int, rays: int) -> tuple[Hits, Array, Array
         room = count
 
 
-def _render_pixels(
-    span: tuple[int, int], view: _View, display: Display, toned: bool, shader: Shader, *shared: Any
-) -> Arrays:
-    hits, sky_weight, sky = _trace(view, span[0], (span[1] - span[0]) * _SAMPLES)
-    if toned and sky_weight.any():
+def _pixels(hits: Hits, sky_weight: Array, sky: Array, view: _View, display: Display, paint: Paint) -> Array:
+    """(2, N, 3): radiance, and displayed values."""
+    if paint.toned and sky_weight.any():
         sky = display.to_linear(display.encode(sky))
     samples = sky_weight * sky
-    _add_layers(hits, shader(hits, view.surfaces, view.table, *shared), samples)
-    if toned:
+    _add_layers(hits, paint.shader(hits, view.surfaces, view.table, *paint.arguments), samples)
+    if paint.toned:
         samples = np.minimum(samples, 1 / float(display.exposure))
-    displayed = srgb_encode(samples * display.exposure) if toned else display.encode(samples)
+    displayed = srgb_encode(samples * display.exposure) if paint.toned else display.encode(samples)
     box = np.full(_SAMPLES, 1 / _SAMPLES, np.float32)
-    return {"radiance": box @ samples.reshape(-1, _SAMPLES, 3), "displayed": box @ displayed.reshape(-1, _SAMPLES, 3)}
+    return np.stack([box @ values.reshape(-1, _SAMPLES, 3) for values in (samples, displayed)])
+
+
+def _render_pixels(span: tuple[int, int], view: _View, display: Display, paints: Sequence[Paint]) -> Arrays:
+    traced = _trace(view, span[0], (span[1] - span[0]) * _SAMPLES)
+    return {"pixels": np.stack([_pixels(*traced, view, display, paint) for paint in paints])}
 
 
 def render_layers(
-    walkthrough: Walkthrough,
-    camera: Camera,
-    size: tuple[int, int],
-    workers: Workers,
-    shader: Shader,
-    *shared: Any,
-    toned: bool = False,
-) -> Picture:
-    """`shader` is a module-level function. With `toned`, its colours have been through the tone curve already."""
+    walkthrough: Walkthrough, camera: Camera, size: tuple[int, int], workers: Workers, paints: Sequence[Paint]
+) -> list[Picture]:
+    """One picture for each paint, all from the same rays."""
     view = _View(walkthrough, camera, size)
     display = Display(float(walkthrough.display.exposure), walkthrough.display.tonemap)
-    chunks = spans(size[0] * size[1], _PIXELS_IN_CHUNK)
-    results = list(workers.map("rendering", _render_pixels, chunks, view, display, toned, shader, *shared))
-    radiance, displayed = (
-        np.concatenate([result[name] for result in results]).reshape(size[1], size[0], 3)
-        for name in ("radiance", "displayed")
+    results = workers.map(
+        "Rendering", _render_pixels, spans(size[0] * size[1], _PIXELS_IN_CHUNK), view, display, paints
     )
-    return Picture(radiance, displayed)
+    pixels = np.concatenate([result["pixels"] for result in results], axis=2)
+    return [Picture(*pair) for pair in pixels.reshape(len(paints), 2, size[1], size[0], 3)]

@@ -1,6 +1,7 @@
 """Renders and measures all that the report shows."""
 
 import statistics
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,9 @@ from pipeline._work import Workers
 from pipeline.fit.objects import subjects
 from pipeline.fit.study import error_curves, paper_walkthrough, polar_patterns
 from pipeline.fit.walkthrough import Fitted, ObjectFit
-from pipeline.render.baked import render_baked
+from pipeline.render.baked import paint_for
 from pipeline.render.gathered import render_gathered
+from pipeline.render.layers import Paint, render_layers
 from pipeline.render.picture import replacing
 from pipeline.report.measure import Errors, Reference, compare, trace_reference
 from pipeline.report.page import render_page
@@ -42,12 +44,22 @@ class _Bake:
     walkthrough: Walkthrough
     workers: Workers
 
-    def draw(self, camera: Camera, mode: str, size: Size, **options: str) -> Array:
+    def draw(self, camera: Camera, size: Size, paints: dict[str, Paint]) -> dict[str, Array]:
         """Displayed values."""
-        if mode == "gather":
-            stages = self.scene, self.radiosity, self.gathered
-            return render_gathered(*stages, self.walkthrough.display, camera, size, self.workers).displayed
-        return render_baked(self.walkthrough, camera, mode, size, self.workers, **options).displayed
+        pictures = render_layers(self.walkthrough, camera, size, self.workers, list(paints.values()))
+        return {name: picture.displayed for name, picture in zip(paints, pictures, strict=True)}
+
+    def draw_modes(self, camera: Camera, size: Size, modes: Sequence[str]) -> dict[str, Array]:
+        paints = {mode: paint_for(self.walkthrough, camera, mode) for mode in modes if mode != "gather"}
+        pictures = self.draw(camera, size, paints)
+        if "gather" in modes:
+            stages = self.scene, self.radiosity, self.gathered, self.walkthrough.display
+            pictures["gather"] = render_gathered(*stages, camera, size, self.workers).displayed
+        return {mode: pictures[mode] for mode in modes}
+
+    def draw_shadings(self, camera: Camera, size: Size, mode: str, highlight: str | None = None) -> dict[str, Array]:
+        paints = {shading: paint_for(self.walkthrough, camera, mode, shading, highlight) for shading in SHADINGS}
+        return self.draw(camera, size, paints)
 
 
 @dataclass(frozen=True)
@@ -64,10 +76,10 @@ class _Comparison:
 def _compare_modes(bake: _Bake, sightlines: Sightlines, camera: Camera, size: Size, samples: int) -> _Comparison:
     reference = trace_reference(bake.scene, camera, bake.walkthrough.display, size, bake.workers, samples)
     glossy = np.isin(sightlines.objects_seen(camera, size), [item.index for item in bake.gathered.objects])
-    result = _Comparison(camera, reference, {}, {}, {})
-    for mode in _GLOSSY_MODES if bake.gathered.objects else ("diffuse",):
-        result.pictures[mode] = bake.draw(camera, mode, size)
-        result.errors[mode], result.heat[mode] = compare(reference.displayed, result.pictures[mode], glossy)
+    pictures = bake.draw_modes(camera, size, _GLOSSY_MODES if bake.gathered.objects else ("diffuse",))
+    result = _Comparison(camera, reference, pictures, {}, {})
+    for mode, picture in pictures.items():
+        result.errors[mode], result.heat[mode] = compare(reference.displayed, picture, glossy)
     return result
 
 
@@ -93,7 +105,7 @@ def _feature(bake: _Bake, number: int, summary: ObjectFit, cameras: list[Camera]
     """The paper's figures for `bake.gathered.objects[number]`."""
     alone = replace(bake.gathered, objects=(bake.gathered.objects[number],))
     stages, display = (bake.scene, bake.radiosity), bake.walkthrough.display
-    views = [{mode: bake.draw(camera, mode, size) for mode in ("gather", *_GLOSSY_MODES[1:4])} for camera in cameras]
+    views = [bake.draw_modes(camera, size, ("gather", *_GLOSSY_MODES[1:4])) for camera in cameras]
 
     by_count = {}
     others = [part for part in bake.walkthrough.parts if part.name != summary.name]
@@ -103,7 +115,8 @@ def _feature(bake: _Bake, number: int, summary: ObjectFit, cameras: list[Camera]
             continue
         refitted = paper_walkthrough(*stages, alone, display, bake.workers, count)
         parts = (*others, *(part for part in refitted.parts if part.name == summary.name))
-        by_count[count] = replace(bake, walkthrough=replace(refitted, parts=parts)).draw(cameras[0], "paper", size)
+        other_bake = replace(bake, walkthrough=replace(refitted, parts=parts))
+        by_count[count] = other_bake.draw_modes(cameras[0], size, ("paper",))["paper"]
 
     (subject,) = subjects(*stages, alone, display)
     curves = error_curves(subject, bake.workers)
@@ -111,7 +124,7 @@ def _feature(bake: _Bake, number: int, summary: ObjectFit, cameras: list[Camera]
         "summary": summary,
         "views": views,
         "by_count": by_count,
-        "shadings": {shading: bake.draw(cameras[0], "paper", size, shading=shading) for shading in SHADINGS},
+        "shadings": bake.draw_shadings(cameras[0], size, "paper"),
         "polar": polar_chart(polar_patterns(subject, lights=summary.lights["paper"])),
         "curves": curves,
         "chart": error_chart(curves, summary),
@@ -144,9 +157,9 @@ def write_report(
         close_ups = sightlines.close_ups(indices[number])
         feature, close_up = _feature(bake, number, fitted.objects[number], close_ups, small), close_ups[0]
         dark = replace(bake, walkthrough=_lights_off(walkthrough))
-        lights_off = {mode: dark.draw(cameras[0], mode, size) for mode in ("paper", "extended")}
+        lights_off = dark.draw_modes(cameras[0], size, ("paper", "extended"))
     local = {
-        highlight: {s: bake.draw(close_up, "local", small, shading=s, highlight=highlight) for s in SHADINGS}
+        highlight: bake.draw_shadings(close_up, small, "local", highlight)
         for highlight in (HIGHLIGHTS if fitted.objects else HIGHLIGHTS[:1])
     }
 
