@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from pipeline._jit import device, inline, kernel
+from pipeline._jit import device, inline, int64, kernel
 from pipeline._vector import ZERO, Array, Vec3, add_scaled, largest, load, mix, mul, scale
+from pipeline.scene.model import srgb_to_linear
 from pipeline.scene.types import Image, Material, Model, Texture, Wrap
-from pipeline.shading.display import srgb_decode
 
 LAMBERT, GGX, PHONG, BLINN_PHONG, TORRANCE_SPARROW = range(5)  # the order of `Model`
 _REPEAT, _CLAMP, _MIRROR = range(3)
@@ -36,7 +36,7 @@ _TEXTURE = np.dtype(
     align=True,
 )
 # How a byte decodes: the first 256 entries are linear, the rest sRGB.
-_DECODE = np.concatenate([np.arange(256) / 255, srgb_decode(np.arange(256) / 255)]).astype(np.float32)
+_DECODE = np.concatenate([np.arange(256) / 255, srgb_to_linear(np.arange(256) / 255)]).astype(np.float32)
 
 
 class MaterialTable(NamedTuple):
@@ -93,23 +93,33 @@ def _wrap(index: int, size: int, mode: int) -> int:
     return index if index < size else 2 * size - 1 - index
 
 
+@inline
+def texture_place(texture: np.void, uvs: Vec4) -> tuple[float, float]:
+    """The column and the row, which are whole at the centres of texels."""
+    u, v = (uvs[0], uvs[1]) if texture["uv_set"] == 0 else (uvs[2], uvs[3])
+    m = texture["transform"]
+    return (m[0] * u + m[1] * v + m[2]) * texture["width"] - 0.5, (m[3] * u + m[4] * v + m[5]) * texture["height"] - 0.5
+
+
+@inline
+def texel_start(texture: np.void, column: int, row: int) -> int:
+    """In `MaterialTable.texels`."""
+    column, row = _wrap(column, texture["width"], texture["wrap_u"]), _wrap(row, texture["height"], texture["wrap_v"])
+    return int64(texture["start"] + 4 * (row * texture["width"] + column))
+
+
 @device
 def sample_texture(textures: Array, texels: Array, index: int, uvs: Vec4, srgb: bool) -> tuple[Vec3, float]:
     """Bilinear RGB and alpha. With `srgb`, texels are decoded before they are mixed."""
     texture = textures[index]
-    u, v = (uvs[0], uvs[1]) if texture.uv_set == 0 else (uvs[2], uvs[3])
-    m = texture.transform
-    x = (m[0] * u + m[1] * v + m[2]) * texture.width - 0.5
-    y = (m[3] * u + m[4] * v + m[5]) * texture.height - 0.5
+    x, y = texture_place(texture, uvs)
     left, top = math.floor(x), math.floor(y)
     table = 256 if srgb else 0
     color, alpha = ZERO, 0.0
     for corner in range(4):
         right, down = corner & 1, corner >> 1
         weight = (x - left if right else 1.0 - x + left) * (y - top if down else 1.0 - y + top)
-        column = _wrap(left + right, texture.width, texture.wrap_u)
-        row = _wrap(top + down, texture.height, texture.wrap_v)
-        at = texture.start + 4 * (row * texture.width + column)
+        at = texel_start(texture, left + right, top + down)
         texel = (_DECODE[table + texels[at]], _DECODE[table + texels[at + 1]], _DECODE[table + texels[at + 2]])
         color = add_scaled(color, texel, weight)
         alpha += weight * _DECODE[texels[at + 3]]

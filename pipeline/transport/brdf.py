@@ -142,11 +142,16 @@ def _chances(surface: Surface, nv: float) -> tuple[float, float, float]:
     diffuse = largest(surface.albedo) * surface.opacity
     gloss = 0.0
     if surface.f90 > 0.0:
-        reflectance = mean(gloss_color(surface, schlick(nv)))
-        gloss = max(reflectance, 0.1 * diffuse + 1e-3) * surface.opacity
+        gloss = max(mean(gloss_color(surface, schlick(nv))), 0.1 * diffuse + 1e-3) * surface.opacity
     passing = largest(transmittance(surface, nv))
     share = 1.0 / (diffuse + gloss + passing + 1e-30)
     return diffuse * share, gloss * share, passing * share
+
+
+@inline
+def reflectance(surface: Surface, nv: float) -> Vec3:
+    """About how much is reflected, by both lobes: exact without gloss, and 0 only where nothing is."""
+    return scale(add(surface.albedo, gloss_color(surface, schlick(nv) + 0.01)), surface.opacity)
 
 
 @inline

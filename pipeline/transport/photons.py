@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from pipeline._jit import inline, int64, kernel
-from pipeline._vector import Array, accumulate, dot, largest, load, mean, mul, scale, store, to_world
+from pipeline._vector import Array, accumulate, add, dot, largest, load, mean, mul, scale, store, to_world
 from pipeline._work import Arrays, Workers, spans
-from pipeline.transport.brdf import DIFFUSE, PASSED, sample, transmittance
+from pipeline.transport.brdf import DIFFUSE, PASSED, reflectance, sample, transmittance
 from pipeline.transport.emitters import Emitters
 from pipeline.transport.meshing import BakeMesh
 from pipeline.transport.photon_sources import SOFT_SKY, Sources, emit, plan_sources
 from pipeline.transport.rays import intersect, prefetch
 from pipeline.transport.sampling import pick, uniform
 from pipeline.transport.traceable import Traceable
-from pipeline.transport.world import World, hit_at, leave, view_of
+from pipeline.transport.world import World, hit_at, leave, prefetch_texels, view_of
 
 # A photon is direct from an emitter that shadow rays can sample, and a caustic if it has met only gloss since.
 # It is spread once it has bounced diffusely, or if it is from the soft sky.
@@ -47,7 +47,7 @@ def _launch(
     store(flight["origin"], origin)
     store(flight["direction"], direction)
     store(flight["power"], power)
-    # Russian roulette keeps the power at `full`. One number decides the whole life, which stratifies it.
+    # Russian roulette keeps the power near `full`. One number decides the whole life, which stratifies it.
     flight["full"], flight["life"] = largest(power), uniform(number, int64(4), seed)
     flight["number"], flight["step"] = number, 0
     flight["history"] = SPREAD if sources.cells[cell].kind == SOFT_SKY else DIRECT
@@ -60,38 +60,37 @@ def _land(world: World, nodes: Array, seed: int, flight: np.void, deposits: Arra
     index, u, v, history = flight["face"], flight["u"], flight["v"], flight["history"]
     direction, power = load(flight["direction"]), load(flight["power"])
     hit = hit_at(world, index, u, v, direction)
+    cosine, bent = abs(dot(direction, hit.normal)), 1.0
+    color = expected = transmittance(hit.surface, cosine)
     if hit.active:
         # Irradiance is about the shading normal, and the triangle's area is about its own.
-        bent = min(max(dot(direction, hit.normal) / (dot(direction, hit.outward) - 1e-30), 0.0), 4.0)
+        if world.faces[index].curved:
+            bent = min(max(dot(direction, hit.normal) / (dot(direction, hit.outward) - 1e-30), 0.0), 4.0)
         for corner, share in enumerate((1.0 - u - v, u, v)):
             sums, weight = deposits[nodes[index, hit.side, corner], history], max(share, 0.0) * bent
             accumulate(sums, scale(power, weight))
             sums[3] += (mean(power) * weight) ** 2
-        surface = hit.surface
-        matte = surface.f90 + largest(surface.through) == 0.0 and surface.opacity == 1.0
-        lost = flight["life"] * flight["full"] >= largest(mul(power, surface.albedo))
-        if lost and matte and not world.faces[index].curved:
-            return False  # whichever way it would go
-        dimension = 5 + 2 * flight["step"]
-        u, v = uniform(flight["number"], dimension, seed), uniform(flight["number"], dimension + 1, seed)
-        lobe, light, color = sample(surface, view_of(hit, direction), u, v)
-        if lobe != PASSED:
-            direction = to_world(light, hit.normal)
-            flight["history"] = SPREAD if lobe == DIFFUSE or history == SPREAD else CAUSTIC
-            # The matching factor for the way out (Veach 1997, section 5.3).
-            color = scale(color, bent * min(max(dot(direction, hit.outward), 0.0) / (light[2] + 1e-30), 4.0))
-    else:
-        color = transmittance(hit.surface, dot(direction, hit.normal))
-    power = mul(power, color)
-    survival = min(largest(power) / flight["full"], 1.0)
+        expected = add(expected, reflectance(hit.surface, cosine))
+    # The roulette comes first, so that no direction is drawn for a photon that ends here.
+    survival = min(largest(mul(power, expected)) / flight["full"], 1.0)
     flight["step"] += 1
     if not flight["life"] < survival or flight["step"] == _MAX_STEPS:
         return False
+    if hit.active:
+        dimension = 3 + 2 * flight["step"]
+        u, v = uniform(flight["number"], dimension, seed), uniform(flight["number"], dimension + 1, seed)
+        lobe, light, color = sample(hit.surface, view_of(hit, direction), u, v)
+        if lobe != PASSED:
+            direction = to_world(light, hit.normal)
+            flight["history"] = SPREAD if lobe == DIFFUSE or history == SPREAD else CAUSTIC
+            if world.faces[index].curved:
+                # The matching factor for the way out (Veach 1997, section 5.3).
+                color = scale(color, bent * min(max(dot(direction, hit.outward), 0.0) / (light[2] + 1e-30), 4.0))
     store(flight["origin"], leave(hit, direction))
     store(flight["direction"], direction)
-    store(flight["power"], scale(power, 1.0 / survival))
+    store(flight["power"], scale(mul(power, color), 1.0 / survival))
     flight["life"] /= survival
-    return True
+    return largest(color) > 0.0
 
 
 @kernel
@@ -108,20 +107,21 @@ def _trace(
     order: Array,
     deposits: Array,
 ) -> int:
+    """`order` lists every lane, and is kept so that those in flight come first."""
     rays, number, flying = 0, first, 0
     cell, _ = pick(sources.cumulative, first / count)
     while flying or number < last:
         while flying < len(flights) and number < last:
-            cell = _launch(world, emitters, sources, number, count, seed, cell, flights[flying])
-            number, flying = number + 1, flying + (flights[flying].full > 0.0)
+            cell = _launch(world, emitters, sources, number, count, seed, cell, flights[order[flying]])
+            number, flying = number + 1, flying + (flights[order[flying]].full > 0.0)
         rays, landed = rays + flying, 0
-        for lane in range(flying):
-            flight = flights[lane]
+        for place in range(flying):
+            flight = flights[order[place]]
             found = intersect(world.handle, load(flight.origin), load(flight.direction), 0.0, np.inf)
             flight.face, _, flight.u, flight.v = found
             prefetch(world.faces, flight.face)
             prefetch(nodes, flight.face)
-            order[landed] = lane
+            order[landed], order[place] = order[place], order[landed]
             landed += flight.face >= 0
         for lane in order[:landed]:
             flight = flights[lane]
@@ -130,11 +130,13 @@ def _trace(
                 prefetch(deposits, int64(node))
             if not face.plain:
                 prefetch(world.corners, flight.face)
-        flying = 0
         for lane in order[:landed]:
-            if _land(world, nodes, seed, flights[lane], deposits):
-                flights[flying] = flights[lane]
-                flying += 1
+            prefetch_texels(world, flights[lane].face, flights[lane].u, flights[lane].v)
+        flying = 0
+        for place in range(landed):
+            goes_on = _land(world, nodes, seed, flights[order[place]], deposits)
+            order[flying], order[place] = order[place], order[flying]
+            flying += goes_on
     return rays
 
 
@@ -143,7 +145,7 @@ def trace_chunk(
 ) -> Arrays:
     deposits, flights = np.zeros((nodes.max() + 1, 3, 4), np.float32), np.zeros(_LANES, _FLIGHT)
     rays = _trace(
-        target.world, target.emitters, sources, nodes, *span, count, seed, flights, np.empty(_LANES, np.int64), deposits
+        target.world, target.emitters, sources, nodes, *span, count, seed, flights, np.arange(_LANES), deposits
     )
     return {"deposits": deposits, "rays": np.array([rays])}
 

@@ -1,5 +1,6 @@
 """Triangles and materials in the form that kernels trace."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +23,9 @@ from pipeline._vector import (
     tangents,
     unit_rows,
 )
-from pipeline.shading.surface import MaterialTable, Surface, surface_at
+from pipeline.shading.surface import MaterialTable, Surface, Vec4, surface_at, texel_start, texture_place
 from pipeline.transport.brdf import transmittance
-from pipeline.transport.rays import Tracer, intersect, occluded
+from pipeline.transport.rays import Tracer, intersect, occluded, prefetch
 
 MAX_LAYERS = 64  # of glass and cut-outs along one ray
 _OFFSET = 4e-6  # rays start this share of a triangle's largest coordinate above it: about 32 float32 steps
@@ -130,8 +131,22 @@ def face_point(face: np.void, u: float, v: float) -> Vec3:
 
 
 @inline
-def _attribute(corners: Array, face: int, column: int, u: float, v: float) -> float:
-    return (1.0 - u - v) * corners[face, 0, column] + u * corners[face, 1, column] + v * corners[face, 2, column]
+def _attributes(corners: Array, face: int, first: int, u: float, v: float) -> Vec4:
+    """Four columns of `World.corners`, at a point."""
+    a, b, c = corners[face, 0, first:], corners[face, 1, first:], corners[face, 2, first:]
+    x, y, z = blend(load(a), load(b), load(c), u, v)
+    return x, y, z, (1.0 - u - v) * a[3] + u * b[3] + v * c[3]
+
+
+@inline
+def prefetch_texels(world: World, index: int, u: float, v: float) -> None:
+    """Starts loading the base colour that `hit_at` will read."""
+    number = world.table.materials[world.faces[index].material].base_map
+    if number >= 0:
+        texture = world.table.textures[number]
+        x, y = texture_place(texture, _attributes(world.corners, index, 3, u, v))
+        for down in range(2):
+            prefetch(world.table.texels, texel_start(texture, math.floor(x), math.floor(y) + down))
 
 
 @inline
@@ -149,19 +164,9 @@ def hit_at(world: World, index: int, u: float, v: float, direction: Vec3) -> Hit
     if face.curved:
         normal = shading_normal(c, index, u, v)
     if face.textured:
-        uvs = (
-            _attribute(c, index, 3, u, v),
-            _attribute(c, index, 4, u, v),
-            _attribute(c, index, 5, u, v),
-            _attribute(c, index, 6, u, v),
-        )
+        uvs = _attributes(c, index, 3, u, v)
     if face.tinted:
-        color = (
-            _attribute(c, index, 7, u, v),
-            _attribute(c, index, 8, u, v),
-            _attribute(c, index, 9, u, v),
-            _attribute(c, index, 10, u, v),
-        )
+        color = _attributes(c, index, 7, u, v)
     side = 1 if dot(direction, outward) > 0.0 else 0
     if side:
         outward, normal = scale(outward, -1.0), scale(normal, -1.0)
