@@ -76,7 +76,13 @@ def _describe_material(material: Material) -> Json:
 
 
 def _describe_fit(fit: Fit, store: Store) -> Json:
-    columns = {"position": fit.positions, "color": fit.colors, "width": fit.widths, "radius": fit.radii}
+    columns = {
+        "position": fit.positions,
+        "color": fit.colors,
+        "width": fit.widths,
+        "radius": fit.radii,
+        "card": fit.cards,
+    }
     return {
         "lights": [{key: values[i].tolist() for key, values in columns.items()} for i in range(len(fit.colors))],
         "shininess": float(fit.shininess),

@@ -212,7 +212,7 @@ class _Reader:
         )
 
     def fit(self, name: str, described: Json, count: int) -> Fit:
-        lights = [{"radius": 0, **light} for light in described["lights"]]  # version 1 has no radius
+        lights = [{"radius": 0, "card": False, **light} for light in described["lights"]]  # version 1 has neither
         _require(name != "extended" or len(lights) <= MAX_EXTENDED_LIGHTS, "a part has too many lights")
 
         def column(key: str, *shape: int) -> Array:
@@ -225,6 +225,7 @@ class _Reader:
             colors=column("color", 3),
             widths=column("width"),
             radii=column("radius"),
+            cards=column("card") != 0,
             shininess=_typed(float, described["shininess"]),
             base=self.array(described, "base", np.uint8, (count, 4)),
             weights=self.array(described, "weights", np.uint8, (count, len(lights) if name == "extended" else 3)),

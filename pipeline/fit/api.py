@@ -23,9 +23,10 @@ class FittedLights:
     """The terms of the equations in docs/formats.md, quantised as they would be exported."""
 
     positions: Array  # (L, 4): w is 1 for a point, 0 for a direction towards the light
-    colors: Array  # (L, 3)
+    colors: Array  # (L, 3); those of extended may be negative
     widths: Array  # (L,) extended only
     radii: Array  # (L,) likewise
+    cards: Array  # (L,) bool; likewise
     shininess: float  # paper and refined only
     base: Array  # (V, 3): the ambient term for extended, else the emitted colour
     weights: Array  # (V, L) for extended, else (V, 3), the specular colour
@@ -121,6 +122,7 @@ def fit_lights(
         fit.colors,
         fit.widths,
         fit.radii,
+        fit.cards,
         fit.shininess,
         unpack_rgbe(fit.base),
         unpack_weights(fit.weights),

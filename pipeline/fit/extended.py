@@ -105,9 +105,9 @@ def _quantise(samples: Samples, lights: Lights, x: Array, exposure: float) -> Fi
     peaks = x[:, :-3].max(axis=0, initial=0)
     lights, weights, peaks = lights.select(peaks > 0), x[:, :-3][:, peaks > 0], peaks[peaks > 0]
     placed = to_world(samples, lights._replace(colors=lights.colors * peaks[:, None] / exposure))
-    positions, colors, widths, radii = (values.astype(np.float32) for values in placed)
+    positions, colors, widths, radii = (values.astype(np.float32) for values in placed[:4])
     base, weights = pack_rgbe(x[:, -3:] / exposure), np.ascontiguousarray(pack_weights(weights / peaks))
-    return Fit(positions, colors, widths, radii, 1.0, base, weights)
+    return Fit(positions, colors, widths, radii, placed.cards, 1.0, base, weights)
 
 
 def _halves(region: _Region, settings: Settings, rng: np.random.Generator) -> list[_Region]:

@@ -11,7 +11,7 @@ import numpy as np
 from pipeline._jit import float32, float64, inline, kernel
 from pipeline._vector import Array, Vec3, add_scaled, normalize, scale, tangents
 from pipeline.fit.samples import Batch, Samples, add_position_gradient, light_direction
-from pipeline.shading.models import ambient_fresnel, light_alpha2, light_size2, lobe_fresnel, sphere_lobe
+from pipeline.shading.models import ambient_fresnel, card_lobe, light_alpha2, light_size2, lobe_fresnel, sphere_lobe
 from pipeline.shading.power import power
 from pipeline.shading.walkthrough import Fit, unpack_rgbe, unpack_weights
 
@@ -22,9 +22,10 @@ _TURN, _GROWTH = 2e-3, 0.01  # the steps of finite differences: in radians, and 
 
 class Lights(NamedTuple):
     positions: Array  # (L, 4) homogeneous, among `Batch.places`
-    colors: Array  # (L, 3)
+    colors: Array  # (L, 3), all negative for a dark light
     widths: Array  # (L,)
     radii: Array  # (L,) homogeneous too: they scale with `positions`
+    cards: Array  # (L,) bool
 
     def select(self, which: Array | slice) -> "Lights":
         return Lights(*(values[which] for values in self))
@@ -33,7 +34,7 @@ class Lights(NamedTuple):
         return Lights(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
 
-NO_LIGHTS = Lights(np.zeros((0, 4)), np.zeros((0, 3)), np.zeros(0), np.zeros(0))
+NO_LIGHTS = Lights(np.zeros((0, 4)), np.zeros((0, 3)), np.zeros(0), np.zeros(0), np.zeros(0, bool))
 
 
 def to_world(samples: Samples, lights: Lights) -> Lights:
@@ -81,14 +82,20 @@ def _fill(
         values, fresnel = out[v, count + 3, 0], out[v, count + 3, 1]  # scratch, until the data takes this row
         for i in range(count):
             direction, reach = light_direction(batch, v, lights.positions[i])
-            if direction[2] <= 0.0 or reach < clearance * batch.spacing[v] * lights.positions[i, 3]:
+            below = direction[2] <= 0.0 and not lights.cards[i]
+            if below or reach < clearance * batch.spacing[v] * lights.positions[i, 3]:
                 continue
             x, y, z = float32(direction[0]), float32(direction[1]), float32(direction[2])
             alpha2 = float32(light_alpha2(alpha, lights.widths[i]))
             size2 = float32(light_size2(lights.radii[i], reach * reach))
-            for k in range(len(vz)):
-                vl = vx[k] * x + vy[k] * y + vz[k] * z
-                values[k], fresnel[k] = sphere_lobe(vz[k], z, vl, alpha2, size2), lobe_fresnel(vl)
+            if lights.cards[i]:
+                for k in range(len(vz)):
+                    values[k] = card_lobe(vz[k], z, vx[k] * x + vy[k] * y + vz[k] * z, alpha2, size2)
+                    fresnel[k] = ambient_fresnel(vz[k], float32(alpha))
+            else:
+                for k in range(len(vz)):
+                    vl = vx[k] * x + vy[k] * y + vz[k] * z
+                    values[k], fresnel[k] = sphere_lobe(vz[k], z, vl, alpha2, size2), lobe_fresnel(vl)
             for c in range(3):
                 head_on, rise = float32(lights.colors[i, c] * f0[c]), float32(lights.colors[i, c] * (f90 - f0[c]))
                 row, shown = out[v, i, c], scales[v, c]
@@ -104,7 +111,8 @@ def _fill(
 def design(samples: Samples, batch: Batch, lights: Lights, scales: Array, clearance: float = _CLEARANCE) -> Array:
     """(V, L + 4, 3K): each unknown's effect, and last the data, all times the (V, 3, K) `scales`."""
     out = np.zeros((len(scales), len(lights.widths) + 4, *scales.shape[1:]), np.float32)
-    lights = Lights(*(np.ascontiguousarray(values, np.float64) for values in lights))
+    positions, colors, widths, radii = (np.ascontiguousarray(values, np.float64) for values in lights[:4])
+    lights = Lights(positions, colors, widths, radii, lights.cards)
     _fill(batch, lights, samples.alpha, samples.f0, samples.f90, scales, clearance, out)
     return out.reshape(*out.shape[:2], -1)
 
@@ -121,9 +129,10 @@ def residual(rows: Array, x: Array) -> Array:
 
 
 @inline
-def _lobe_at(views: Array, k: int, light: Vec3, alpha2: float, size2: float) -> float:
+def _lobe_at(views: Array, k: int, light: Vec3, alpha2: float, size2: float, card: bool) -> float:
     x, y, z = float32(light[0]), float32(light[1]), float32(light[2])
-    return sphere_lobe(views[2, k], z, views[0, k] * x + views[1, k] * y + views[2, k] * z, alpha2, size2)
+    nv, vl = views[2, k], views[0, k] * x + views[1, k] * y + views[2, k] * z
+    return card_lobe(nv, z, vl, alpha2, size2) if card else sphere_lobe(nv, z, vl, alpha2, size2)
 
 
 @kernel
@@ -137,19 +146,19 @@ def _gradient(batch: Batch, lights: Lights, alpha: float, rows: Array, x: Array,
             light, reach = light_direction(batch, v, lights.positions[i])
             right, up = tangents(light)
             to_right, to_up = normalize(add_scaled(light, right, _TURN)), normalize(add_scaled(light, up, _TURN))
-            radius = lights.radii[i]
+            radius, card = lights.radii[i], lights.cards[i]
             alpha2, size2 = float32(light_alpha2(alpha, lights.widths[i])), float32(light_size2(radius, reach * reach))
             rougher, growth = float32(alpha2 * (1 + _GROWTH)), float32(_GROWTH * (alpha2 + size2))
             by_right = by_up = by_alpha = by_size = red = green = blue = float32(0)
             for k in range(views.shape[1]):
                 r, g = errors[v, 0, k] * rows[v, i, 0, k], errors[v, 1, k] * rows[v, i, 1, k]
                 b = errors[v, 2, k] * rows[v, i, 2, k]
-                lobe = _lobe_at(views, k, light, alpha2, size2)
+                lobe = _lobe_at(views, k, light, alpha2, size2, card)
                 red, green, blue, pull = red + r, green + g, blue + b, (r + g + b) / (lobe + float32(1e-20))
-                by_right += pull * (_lobe_at(views, k, to_right, alpha2, size2) - lobe)
-                by_up += pull * (_lobe_at(views, k, to_up, alpha2, size2) - lobe)
-                by_alpha += pull * (_lobe_at(views, k, light, rougher, size2) - lobe)
-                by_size += pull * (_lobe_at(views, k, light, alpha2, size2 + growth) - lobe)
+                by_right += pull * (_lobe_at(views, k, to_right, alpha2, size2, card) - lobe)
+                by_up += pull * (_lobe_at(views, k, to_up, alpha2, size2, card) - lobe)
+                by_alpha += pull * (_lobe_at(views, k, light, rougher, size2, card) - lobe)
+                by_size += pull * (_lobe_at(views, k, light, alpha2, size2 + growth, card) - lobe)
             weight = float64(x[v, i])
             by_turn = scale(add_scaled(scale(right, float64(by_right)), up, float64(by_up)), weight / _TURN)
             # `light_size2` depends on radius / reach alone.
@@ -170,7 +179,7 @@ def gradient(samples: Samples, batch: Batch, lights: Lights, rows: Array, x: Arr
 
 def predict(samples: Samples, fit: Fit, vertices: Array, batch: Batch, exposure: float) -> Array:
     """(V, 3, K) exposed radiance, from the quantised numbers."""
-    lights = to_places(samples, Lights(fit.positions, fit.colors, fit.widths, fit.radii))
+    lights = to_places(samples, Lights(fit.positions, fit.colors, fit.widths, fit.radii, fit.cards))
     rows = design(samples, batch, lights, np.ones_like(batch.gloss), clearance=0.0)
     x = np.hstack([unpack_weights(fit.weights[vertices]), unpack_rgbe(fit.base[vertices])]) * float32(exposure)
-    return residual(rows, x) + batch.radiance
+    return np.maximum(residual(rows, x), -batch.gloss) + batch.radiance

@@ -1,7 +1,7 @@
 """From the gather's output to each object's `Samples`, and the chunks of work that fit them."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from pipeline.transport.radiosity import Radiosity
 from pipeline.transport.traceable import interpolate_attributes
 
 _UNSEEN_IMPORTANCE = 0.03
-_FIT_FIELDS = ("positions", "colors", "widths", "radii", "shininess", "base", "weights")
+_FIT_FIELDS = ("positions", "colors", "widths", "radii", "cards", "shininess", "base", "weights")
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,8 @@ def fit_to_arrays(name: str, fit: Fit) -> Arrays:
 
 
 def fit_from_arrays(name: str, arrays: Arrays) -> Fit:
-    positions, colors, widths, radii, shininess, base, weights = (arrays[f"{name}_{field}"] for field in _FIT_FIELDS)
-    return Fit(positions, colors, widths, radii, float(shininess), base, weights)
+    fit = Fit(**{field: arrays[f"{name}_{field}"] for field in _FIT_FIELDS})  # type: ignore[arg-type]
+    return replace(fit, shininess=float(fit.shininess))
 
 
 def _phong_predictor(subject: Subject, fit: Fit) -> Predictor:

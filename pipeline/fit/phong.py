@@ -165,7 +165,7 @@ def finish(
         base = emitted if texel is None else np.minimum(emitted / np.maximum(texel, 1e-3), MAX_TEXTURED_BASE)
         colors, zeros = (lights.colors * peak).astype(np.float32), np.zeros(len(lights.colors), np.float32)
         positions, weights = samples.to_world(lights.positions), pack_weights(specular / peak)
-        fits.append(Fit(positions, colors, zeros, zeros, float(lights.shininess), pack_rgbe(base), weights))
+        fits.append(Fit(positions, colors, zeros, zeros, zeros > 0, float(lights.shininess), pack_rgbe(base), weights))
     return fits
 
 

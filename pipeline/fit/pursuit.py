@@ -12,6 +12,8 @@ _VERTICES, _DIRECTIONS, _BATCHES = 48, 128, 16
 _CANDIDATES = 80
 _WIDTHS = (0.0, 0.05, 0.1, 0.2, 0.35, 0.6)
 _RADII = (0.0, 0.1, 0.2, 0.3, 0.5)  # over the distance
+_CARD_SHARE, _CARD_SCALE = 0.5, 4.0  # of the candidates, and of their radii
+_DARK_INTEREST = 0.5  # of an excess of light, beside a shortfall
 _LARGEST_RADIUS = 3.0
 _RENEWALS, _RENEWED = 3, 8  # rounds, in each of which one light in this many is replaced
 _SWEEPS = 25
@@ -29,6 +31,21 @@ def _solve(samples: Samples, data: _Data, lights: Lights) -> tuple[Array, Array]
     return rows, nonnegative(grams, ridge_for(grams), _SWEEPS)
 
 
+def _candidates(samples: Samples, data: _Data, errors: Array, count: int, rng: np.random.Generator) -> Lights:
+    """Bright lights where the model falls short, and dark ones, of its own hue, where it is too bright."""
+    batch, scales = data
+    excess = errors.sum(axis=1)
+    positions, vertices, directions = propose_lights(rng, batch, np.maximum(-excess, _DARK_INTEREST * excess), count)
+    dark, at = excess[vertices, directions, None] > 0, (vertices, slice(None), directions)
+    shown = batch.gloss[at] + dark * errors[at] / (scales[at] + 1e-20)
+    colors = np.maximum(shown, 0) / (np.array(samples.f0) + 0.02 * samples.f90) + 1e-9
+    reach = np.linalg.norm(positions[:, :3] - positions[:, 3:] * batch.places[vertices], axis=1)
+    widths, radii = rng.choice(_WIDTHS, count), rng.choice(_RADII, count) * reach
+    cards = rng.random(count) < _CARD_SHARE
+    colors *= np.where(dark, -1, 1) / colors.max(axis=1, keepdims=True)
+    return Lights(positions, colors, widths, radii * np.where(cards, _CARD_SCALE, 1), cards)
+
+
 def _add_lights(
     samples: Samples, data: _Data, lights: Lights, count: int, offered: int, rng: np.random.Generator
 ) -> Lights:
@@ -36,11 +53,7 @@ def _add_lights(
     batch, scales = data
     rows, x = _solve(samples, data, lights)
     errors = residual(rows, x)
-    positions, vertices, directions = propose_lights(rng, batch, -errors.sum(axis=1), offered)
-    colors = batch.gloss[vertices, :, directions] / (np.array(samples.f0) + 0.02 * samples.f90) + 1e-9
-    reach = np.linalg.norm(positions[:, :3] - positions[:, 3:] * batch.places[vertices], axis=1)
-    widths, radii = rng.choice(_WIDTHS, offered), rng.choice(_RADII, offered) * reach
-    candidates = Lights(positions, colors / colors.max(axis=1, keepdims=True), widths, radii)
+    candidates = _candidates(samples, data, errors, offered, rng)
     offers = design(samples, batch, candidates, scales)[:, :offered]
     used = rows[:, :-1] * (x > 0)[:, :, None]
     own, cross = gram(used).astype(np.float64), (used @ offers.transpose(0, 2, 1)).astype(np.float64)
@@ -87,7 +100,7 @@ def _descend(
             np.clip(alpha2 * np.exp(0.15 * step[:, 7]) - samples.alpha**2, 0, 1 - min(samples.alpha**2, 1))
         )
         radii = np.clip(lights.radii + 0.1 * (lights.radii + 0.5 * np.sqrt(alpha2)) * step[:, 8], 0, _LARGEST_RADIUS)
-        lights = Lights(positions, colors / colors.max(axis=1, keepdims=True), widths, radii)
+        lights = Lights(positions, colors / np.abs(colors).max(axis=1, keepdims=True), widths, radii, lights.cards)
     return lights
 
 

@@ -8,7 +8,15 @@ from pipeline._jit import device, inline, kernel
 from pipeline._vector import ONE, ZERO, Array, Vec3, add, add_scaled, dot, load, mix, mul, normalize, store, sub
 from pipeline.render.layers import Hits, Surfaces, corners_of, end_to_end, interpolate, interpolate4, surface_of
 from pipeline.shading.display import Display
-from pipeline.shading.models import ambient_fresnel, blinn_lobe, light_alpha2, light_size2, lobe_fresnel, sphere_lobe
+from pipeline.shading.models import (
+    ambient_fresnel,
+    blinn_lobe,
+    card_lobe,
+    light_alpha2,
+    light_size2,
+    lobe_fresnel,
+    sphere_lobe,
+)
 from pipeline.shading.surface import MaterialTable, Surface, sample_texture
 from pipeline.shading.walkthrough import (
     FIXED_FUNCTION_FITS,
@@ -29,7 +37,7 @@ class FittedLighting(NamedTuple):
     shininess: Array  # (P,)
     light_start: Array  # (P + 1,) into `lights`
     weight_start: Array  # (P + 1,) into `weights`
-    lights: Array  # (9, L) float32: x, y, z, w, red, green, blue, width, radius
+    lights: Array  # (10, L) float32: x, y, z, w, red, green, blue, width, radius, card
     weights: Array  # unpacked float32; each part's (V, L) or (V, 3), end to end
     light: Array  # (V, 3)
     base: Array  # (V, 3): the fit's base, or the mean gloss where there is no fit
@@ -40,8 +48,8 @@ class FittedLighting(NamedTuple):
 
 def _light_rows(fit: Fit | None) -> Array:
     if fit is None:
-        return np.zeros((0, 9), np.float32)
-    return np.column_stack([fit.positions, fit.colors, fit.widths, fit.radii]).astype(np.float32)
+        return np.zeros((0, 10), np.float32)
+    return np.column_stack([fit.positions, fit.colors, fit.widths, fit.radii, fit.cards]).astype(np.float32)
 
 
 def fitted_lighting(walkthrough: Walkthrough, mode: str, eye: Vec3, shading: str) -> FittedLighting:
@@ -49,7 +57,7 @@ def fitted_lighting(walkthrough: Walkthrough, mode: str, eye: Vec3, shading: str
     fits = [part.fits.get(mode) for part in parts]
     kind = _PHONG if mode in FIXED_FUNCTION_FITS else _EXTENDED
     rows = [_light_rows(fit) for fit in fits]
-    lights, light_start = np.ascontiguousarray(end_to_end(rows, 9).T), np.cumsum([0, *map(len, rows)])
+    lights, light_start = np.ascontiguousarray(end_to_end(rows, 10).T), np.cumsum([0, *map(len, rows)])
     weights, bases, speculars = [], [], []
     for index, (part, fit) in enumerate(zip(parts, fits, strict=True)):
         base = fit.base if fit else part.mean_gloss
@@ -139,6 +147,7 @@ def _lobe_sum(
     (px, py, pz), (nx, ny, nz), (vx, vy, vz) = _singles(point), _singles(n), _singles(v)
     (share_a, share_b, share_c), (f0_red, f0_green, f0_blue) = _singles(shares), _singles(surface.f0)
     nv, f90 = _single(max(dot(n, v), MIN_VIEW_COSINE)), _single(surface.f90)
+    all_round = _single(ambient_fresnel(nv, surface.alpha))  # type: ignore[arg-type]
     red = green = blue = _single(0)
     for i in range(np.uint64(count)):
         at = np.uint64(first) + i
@@ -152,8 +161,10 @@ def _lobe_sum(
         nl, vl = (nx * x + ny * y + nz * z) * inverse, (vx * x + vy * y + vz * z) * inverse
         weight = share_a * weights[a + i] + share_b * weights[b + i] + share_c * weights[c + i]
         alpha2, size2 = _single(light_alpha2(surface.alpha, lights[7, at])), light_size2(lights[8, at], distance2)
-        lobe = weight * sphere_lobe(nv, nl, vl, alpha2, size2)  # type: ignore[arg-type]
-        fresnel = lobe_fresnel(vl)
+        if lights[9, at]:
+            lobe, fresnel = weight * card_lobe(nv, nl, vl, alpha2, size2), all_round  # type: ignore[arg-type]
+        else:
+            lobe, fresnel = weight * sphere_lobe(nv, nl, vl, alpha2, size2), lobe_fresnel(vl)  # type: ignore
         red += lobe * lights[4, at] * (f0_red + (f90 - f0_red) * fresnel)
         green += lobe * lights[5, at] * (f0_green + (f90 - f0_green) * fresnel)
         blue += lobe * lights[6, at] * (f0_blue + (f90 - f0_blue) * fresnel)
@@ -186,10 +197,11 @@ def _shade(hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: Fitte
 
         surface = surface_of(surfaces, table, triangle, u, v)
         color = add(surface.emission, mul(surface.albedo, interpolate(lighting.light, corners, u, v)))
-        fresnel = MEAN_FRESNEL
+        fresnel, lobes = MEAN_FRESNEL, ZERO
         if lighting.kind[part] == _EXTENDED:
             fresnel = ambient_fresnel(max(dot(normal, to_eye), MIN_VIEW_COSINE), surface.alpha)
             first = surfaces.part_start[part]
             rows = (corners[0] - first, corners[1] - first, corners[2] - first)
-            color = add(color, _lobe_sum(lighting, part, rows, (1.0 - u - v, u, v), surface, point, normal, to_eye))
-        store(colors[i], add(color, mul(_reflectance(surface, fresnel), interpolate(lighting.base, corners, u, v))))
+            lobes = _lobe_sum(lighting, part, rows, (1.0 - u - v, u, v), surface, point, normal, to_eye)
+        gloss = add(lobes, mul(_reflectance(surface, fresnel), interpolate(lighting.base, corners, u, v)))
+        store(colors[i], add(color, (max(gloss[0], 0.0), max(gloss[1], 0.0), max(gloss[2], 0.0))))

@@ -66,6 +66,18 @@ def sphere_lobe(nv: float, nl: float, vl: float, alpha2: float, size2: float) ->
 
 
 @inline
+def card_lobe(nv: float, nl: float, vl: float, alpha2: float, size2: float) -> float:
+    """A disc seen in the mirror direction, blurred at every slant as `sphere_lobe` is head on.
+
+    It can stand for a wall or the sky, which are too large for the other's small angles.
+    """
+    area = size2 / (_ONE - _TWO * size2)  # sin^2 of half the disc's angle, which may reach all the way round
+    outside = alpha2 + _HALF - nv * nl + _HALF * vl - area
+    root = np.sqrt(outside * outside + _FOUR * alpha2 * area)
+    return _HALF_OVER_PI * alpha2 / (root * (root + outside))
+
+
+@inline
 def schlick(cosine: float) -> float:
     """The share of the way from f0 to f90."""
     x = _ONE - cosine

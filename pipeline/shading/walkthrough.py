@@ -7,9 +7,10 @@ perspective correction. With nv = max(n.v, MIN_VIEW_COSINE) and the functions of
 diffuse, in radiance
     emission + albedo * light + mix(f0, f90, MEAN_FRESNEL) * mean_gloss
 extended, in radiance
-    emission + albedo * light + mix(f0, f90, ambient_fresnel(nv, alpha)) * fit.base
+    emission + albedo * light + max(0, mix(f0, f90, ambient_fresnel(nv, alpha)) * fit.base
     + sum of weight[i] * color[i] * mix(f0, f90, lobe_fresnel(v.l))
-             * sphere_lobe(.., light_alpha2(alpha, width[i]), light_size2(radius[i], distance^2))
+             * sphere_lobe(.., light_alpha2(alpha, width[i]), light_size2(radius[i], distance^2)))
+    where a card has `card_lobe` and `ambient_fresnel` instead.
 paper, refined and portable, in displayed values (OpenGL with a local viewer and a separate specular colour)
     min(1, fit.base * texel + min(1, weights * sum of color[i] * blinn_lobe(.., shininess)))
     where texel is the base-colour texture as stored, in sRGB, or 1. The inner min is taken at the vertices
@@ -76,9 +77,10 @@ class Fit:
     """Virtual lights for one part, and coefficients for its vertices. Unpack before interpolating."""
 
     positions: Array  # (L, 4) float32: w is 1 for a point, 0 for a unit direction to the light; no attenuation
-    colors: Array  # (L, 3) float32, non-negative
+    colors: Array  # (L, 3) float32, negative only in extended
     widths: Array  # (L,) float32; extended only, else 0
     radii: Array  # (L,) float32; likewise. In metres, or for a direction, at a distance of 1
+    cards: Array  # (L,) bool; extended only, else False
     shininess: float  # fixed function only, in [1, 128]
     base: Array  # (V, 4) uint8 RGBE
     weights: Array  # packed uint8: (V, L) for extended, else (V, 3), the specular colour

@@ -47,6 +47,17 @@ def test_ggx_lights_are_recovered():
     assert np.abs(fit.shade(VIEWS) - radiance)[facing].mean() < 0.002
 
 
+def test_a_dark_doorway_in_a_bright_surround_gets_a_dark_light():
+    mirrored = 2 * NV * NORMALS[:, None] - VIEWS
+    angle = np.arccos((mirrored @ LIGHTS[0]).clip(-1, 1))
+    radiance = (0.5 - 0.4 / (1 + np.exp((angle - 0.5) / 0.06)))[..., None] * np.ones(3)
+    fit = pipeline.fit_lights(NORMALS, NORMALS, VIEWS, radiance, lights=2, roughness=0.2)
+    darkest = np.argmin(fit.colors.sum(axis=1) * fit.weights.mean(axis=0))
+    assert fit.colors[darkest].max() < 0
+    assert unit_rows(fit.positions[:, :3])[darkest] @ LIGHTS[0] == pytest.approx(1, abs=0.005)
+    assert fit.error < 3
+
+
 def test_an_overexposed_surface_stays_white_with_a_fixed_coefficient():
     lit = Material(model="ggx", base_color=(0.8, 0.8, 0.8), roughness=0.5)
     bake = Bake(make_scene([floor(1, lit)], lights=(Light("point", (3.0, 3.0, 3.0), (0, 0.3, 0)),)), "draft")

@@ -69,8 +69,10 @@ def _glossy(shape, rng, *, extended_lights, base):
 
     def fit(count, points, colors, sizes, shininess, base, weights):
         widths, radii = np.zeros((2, count)) + sizes
-        lights = (_lights(rng, count, points), rng.uniform(0.4, 1, (count, 3)) * colors, widths, radii)
-        return Fit(*(a.astype(np.float32) for a in lights), shininess, pack_rgbe(base), pack_weights(weights))
+        cards, dark = (widths > 0) & (np.arange(count) % [[2], [5]] == 1)
+        places, colors = _lights(rng, count, points), rng.uniform(0.4, 1, (count, 3)) * colors
+        lights = (places, np.where(dark[:, None], -colors, colors), widths, radii)
+        return Fit(*(a.astype(np.float32) for a in lights), cards, shininess, pack_rgbe(base), pack_weights(weights))
 
     def shade(columns=3):
         return _waves(positions, rng, columns)

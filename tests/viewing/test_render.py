@@ -38,9 +38,11 @@ def draw(parts, materials=(WHITE,), mode="diffuse", camera=HEAD_ON, size=(1, 1),
     return render_baked(walkthrough, camera, mode, size, Workers(1), *options)
 
 
-def one_light(position, color, shininess=1.0, width=0.0, radius=0.0, base=0.0, weights=(1, 1, 1)):
+def one_light(position, color, shininess=1.0, width=0.0, radius=0.0, card=False, base=0.0, weights=(1, 1, 1)):
     lights = (np.array([values], np.float32) for values in (position, color, width, radius))
-    return Fit(*lights, shininess, pack_rgbe(np.full((4, 3), base)), pack_weights(np.tile(weights, (4, 1))))
+    return Fit(
+        *lights, np.array([card]), shininess, pack_rgbe(np.full((4, 3), base)), pack_weights(np.tile(weights, (4, 1)))
+    )
 
 
 @pytest.mark.parametrize("sixteenths", [1, 5, 8, 15])
@@ -137,13 +139,44 @@ def test_a_round_light_is_drawn_as_the_points_that_fill_it(slant, offset):
         directions = unit_rows(np.column_stack([places + offset, np.ones(len(places))]) @ frame)
         ones = np.ones((len(places), 1), np.float32)
         lights = np.hstack([directions, 0 * ones]), np.tile(ones / len(places), 3), 0 * ones[:, 0], radius * ones[:, 0]
-        fit = Fit(*lights, 1.0, pack_rgbe(np.zeros((4, 3))), pack_weights(np.ones((4, len(places)))))
+        fit = Fit(
+            *lights,
+            np.zeros(len(places), bool),
+            1.0,
+            pack_rgbe(np.zeros((4, 3))),
+            pack_weights(np.ones((4, len(places)))),
+        )
         part = make_part("metal", 0, wall(), 0.0, fits={"extended": fit})
         return draw([part], (metal,), "extended", camera).radiance[0, 0, 0]
 
     points = radiance(reach[:, None] * np.column_stack([np.cos(turns), np.sin(turns)]), 0.0)
     level = 1 / (math.pi * radius**2)  # of a mirror
     assert radiance(np.zeros((1, 2)), radius) == pytest.approx(points, abs={0: 0.03, 45: 0.1, 70: 0.15}[slant] * level)
+
+
+def _seen_in_a_white_metal(slant, turn, color=1.0, **light):
+    """The radiance at a slant, with one light `turn` radians to the side of the mirror direction."""
+    metal = Material(model="ggx", base_color=(1, 1, 1), metallic=1, roughness=0.2)
+    sine, cosine = math.sin(math.radians(slant)), math.cos(math.radians(slant))
+    towards = (-sine * math.cos(turn), math.sin(turn), cosine * math.cos(turn), 0)
+    part = make_part("metal", 0, wall(), 0.0, fits={"extended": one_light(towards, [color] * 3, weights=(1,), **light)})
+    return draw([part], (metal,), "extended", replace(HEAD_ON, position=(2 * sine, 0, 2 * cosine))).radiance[0, 0, 0]
+
+
+@pytest.mark.parametrize("slant", [0, 45, 80])
+@pytest.mark.parametrize("radius", [0.5, 2.0, 3.0])
+def test_a_card_spreads_its_light_evenly_over_its_solid_angle(slant, radius):
+    edge = 2 * math.atan(radius / 2)
+    level = 1 / (2 * math.pi * (1 - math.cos(edge)))
+    for turn, share in ((0, 1), (edge / 2, 1), (edge, 0.5), (edge + 0.9, 0)):
+        seen = _seen_in_a_white_metal(slant, turn, radius=radius, card=True)
+        assert seen == pytest.approx(share * level, abs=0.05 * level)
+
+
+@pytest.mark.parametrize(("color", "left"), [(-1, 0.75), (-3, 0.25), (-9, 0)])
+def test_a_dark_light_takes_gloss_away_but_no_more_than_there_is(color, left):
+    hemisphere = {"radius": 2.0, "card": True, "base": 4 / (2 * math.pi)}
+    assert _seen_in_a_white_metal(0, 0, color, **hemisphere) == pytest.approx(left * hemisphere["base"], abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ def shiny_ball():
             colors=np.full((1, 3), color, np.float32),
             widths=np.zeros(1, np.float32),
             radii=np.zeros(1, np.float32),
+            cards=np.zeros(1, bool),
             shininess=60.0,
             base=pack_rgbe(np.full(part.positions.shape, 0.05)),
             weights=np.full((len(part.positions), columns), 255, np.uint8),

@@ -44,9 +44,9 @@ def several(strategy, least, most):
 @st.composite
 def fits(draw, name, vertices):
     count = draw(st.integers(0, 32 if name == "extended" else 8))
-    lights = draw(floats((count, 4))), draw(floats((count, 3), 0, 1)), *draw(floats((2, count), 0, 1))
+    lights = draw(floats((count, 4))), draw(floats((count, 3), -1, 1)), *draw(floats((2, count), 0, 1))
     weights = draw(arrays(np.uint8, (vertices, count if name == "extended" else 3)))
-    return Fit(*lights, draw(st.floats(1, 128)), draw(rgbe(vertices)), weights)
+    return Fit(*lights, draw(arrays(bool, count)), draw(st.floats(1, 128)), draw(rgbe(vertices)), weights)
 
 
 @st.composite
@@ -198,10 +198,11 @@ def test_version_1_lights_are_points(exports, tmp_path):
     described = gltf["extensions"][EXTENSION]
     described["version"] = 1
     for light in (light for part in described["parts"] for fit in part["fits"].values() for light in fit["lights"]):
-        del light["radius"]
+        del light["radius"], light["card"]
     old = read_walkthrough(join_glb(gltf, rest, tmp_path / "old.glb")).parts[0].fits["extended"]
     new = read_walkthrough(exports / "walkthrough.glb").parts[0].fits["extended"]
     assert new.radii.any() and not old.radii.any()
+    assert new.cards.any() and not old.cards.any()
     assert (old.widths == new.widths).all() and (old.weights == new.weights).all()
 
 

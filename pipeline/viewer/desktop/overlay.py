@@ -14,17 +14,20 @@ Rows = tuple[tuple[str, ...], ...]
 
 
 def _arrow_lines(fit: Fit, box: Array, eye: Array) -> Array:
-    """(6 L, 6) colours and ends of lines. Each arrow flies from its light towards the box; strong ones are long."""
+    """(6 L, 6) colours and ends of lines. Each arrow flies from its light towards the box; strong ones are long.
+
+    A dark light's is black.
+    """
     centre, half = box.mean(axis=0), (box[1] - box[0]) / 2
     outward = unit_rows(fit.positions[:, :3] - fit.positions[:, 3:] * centre)
-    peaks = np.maximum(fit.colors.max(axis=1, keepdims=True), 1e-30)
+    peaks = np.maximum(np.abs(fit.colors).max(axis=1, keepdims=True), 1e-30)
     longest = min(0.7 * float(np.linalg.norm(half)), 0.15 * float(np.linalg.norm(centre - eye)))
     lengths = longest * (0.3 + 0.7 * np.sqrt(peaks / peaks.max(initial=0)))
     to_surface = np.min(half / np.maximum(np.abs(outward), 1e-9), axis=1, keepdims=True)
     tips = centre + outward * (to_surface + 0.2 * longest)
     neck, barb = tips + 0.15 * longest * outward, 0.06 * longest * unit_rows(np.cross(outward, eye - tips))
     ends = np.stack([tips, tips + lengths * outward, tips, neck + barb, tips, neck - barb], axis=1).reshape(-1, 3)
-    return np.hstack([np.repeat(np.sqrt(fit.colors / peaks), 6, axis=0), ends])
+    return np.hstack([np.repeat(np.sqrt(fit.colors.clip(0) / peaks), 6, axis=0), ends])
 
 
 def draw_arrows(fits: Sequence[tuple[Fit, Array]], eye: Array) -> None:

@@ -52,7 +52,8 @@ def _virtual_lights(fit: Fit, on: bool) -> Array:
     """The `lights` of desktop-common.glsl."""
     rows = np.zeros((_padded(len(fit.positions)), 9), np.float32)
     rows[:, 1] = 1  # the padding is black, but still needs a direction
-    rows[: len(fit.positions)] = np.column_stack([fit.positions, fit.colors * on, fit.widths, fit.radii])
+    radii = np.where(fit.cards, -np.maximum(fit.radii, 1e-12), fit.radii)  # as `extendedLobe` takes them
+    rows[: len(fit.positions)] = np.column_stack([fit.positions, fit.colors * on, fit.widths, radii])
     return np.append(rows[:, :8], rows[:, 8])
 
 

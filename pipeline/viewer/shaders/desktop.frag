@@ -78,15 +78,16 @@ void main() {
 #elif defined(EXTENDED)
     vec3 v = normalize(eye - vPosition);
     float fresnel = ambientFresnel(max(dot(n, v), MIN_VIEW_COSINE), alpha);
-    vec3 radiance = emission + albedo * vLight + mix(f0, f90, fresnel) * vBase.rgb;
+    vec3 reflected = mix(f0, f90, fresnel) * vBase.rgb;
     for (int group = 0; group < LIGHTS / 4; group++) {
         for (int i = 0; i < 4; i++) {
             vec3 towards = towardsLight(lights[8 * group + 2 * i], vPosition);
             vec4 lamp = lights[8 * group + 2 * i + 1];
             vec3 lobe = extendedLobe(n, v, towards, f0, f90.x, alpha, lamp.a, lights[2 * LIGHTS + group][i]);
-            radiance += vWeights[group][i] * lamp.rgb * lobe;
+            reflected += vWeights[group][i] * lamp.rgb * lobe;
         }
     }
+    vec3 radiance = emission + albedo * vLight + max(reflected, 0.0);
 #else
     vec3 radiance = emission + albedo * vLight + mix(f0, f90, MEAN_FRESNEL) * vBase.rgb;
 #endif

@@ -53,6 +53,14 @@ float sphereLobe(float nv, float nl, float vl, float alpha2, float size2) {
     return 0.31830989 * softness * alpha2 * lit / (root * (root + outside) * masking);
 }
 
+// A disc seen in the mirror direction.
+float cardLobe(float nv, float nl, float vl, float alpha2, float size2) {
+    float area = size2 / (1.0 - 2.0 * size2);
+    float outside = alpha2 + 0.5 - nv * nl + 0.5 * vl - area;
+    float root = sqrt(outside * outside + 4.0 * alpha2 * area);
+    return 0.15915494 * alpha2 / (root * (root + outside));
+}
+
 float schlick(float cosine) {
     float x = 1.0 - cosine;
     return x * x * x * x * x;
@@ -72,13 +80,15 @@ float ambientFresnel(float nv, float alpha) {
 }
 
 // What one light of the extended fit gives, before its colour and its weight.
+// To spare uniforms, a card's radius comes negated, and never 0.
 vec3 extendedLobe(vec3 n, vec3 v, vec3 towards, vec3 f0, float f90, float alpha, float width, float radius) {
     float distance2 = dot(towards, towards) + 1e-30;
     vec3 l = towards * inversesqrt(distance2);
-    float vl = dot(v, l);
+    float nv = max(dot(n, v), MIN_VIEW_COSINE), nl = dot(n, l), vl = dot(v, l);
+    float alpha2 = lightAlpha2(alpha, width);
     float size2 = radius * radius / (4.0 * distance2 + 3.0 * radius * radius);
-    float lobe = sphereLobe(max(dot(n, v), MIN_VIEW_COSINE), dot(n, l), vl, lightAlpha2(alpha, width), size2);
-    return mix(f0, vec3(f90), lobeFresnel(vl)) * lobe;
+    if (radius < 0.0) return mix(f0, vec3(f90), ambientFresnel(nv, alpha)) * cardLobe(nv, nl, vl, alpha2, size2);
+    return mix(f0, vec3(f90), lobeFresnel(vl)) * sphereLobe(nv, nl, vl, alpha2, size2);
 }
 
 // Khronos PBR Neutral, on exposed linear colour.

@@ -84,7 +84,7 @@ export function surfaceInputs(part, material, mode) {
     Object.assign(defines, { LIGHTS: lights, [mode === "extended" ? "EXTENDED" : "FIXED_FUNCTION"]: 1 });
     uniforms.lightPositions = padded.flatMap((light) => light?.position ?? [0, 1, 0, 0]);
     uniforms.lightColors = padded.flatMap((light) => (light ? [...light.color, light.width] : [0, 0, 0, 0]));
-    uniforms.lightRadii = padded.map((light) => light?.radius ?? 0); // version 1 has none
+    uniforms.lightRadii = padded.map(signedRadius);
     uniforms.shininess = fit.shininess;
     attributes.normal = part.normals;
     for (let group = 0; group < (mode === "extended" ? lights / 4 : 1); group++) {
@@ -92,6 +92,11 @@ export function surfaceInputs(part, material, mode) {
     }
   }
   return { defines, attributes, uniforms, textures };
+}
+
+/** As `extendedLobe` takes it. Version 1 has neither radii nor cards. */
+function signedRadius(light) {
+  return light?.card ? -Math.max(light.radius, 1e-12) : (light?.radius ?? 0);
 }
 
 function fourColumns(table, rows, first) {

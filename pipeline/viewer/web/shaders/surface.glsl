@@ -48,7 +48,7 @@ vec3 extendedGloss(vec3 f0, float f90, float alpha) {
             sum += weights[i] * color.rgb * extendedLobe(n, v, towards, f0, f90, alpha, color.a, radii[i]);
         }
     }
-    return sum;
+    return max(sum, 0.0);
 }
 #endif
 
