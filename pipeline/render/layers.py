@@ -30,7 +30,8 @@ from pipeline._work import Arrays, Workers, spans
 from pipeline.render.picture import Picture
 from pipeline.scene.types import Camera
 from pipeline.shading.display import Display, srgb_encode
-from pipeline.shading.surface import MaterialTable, Surface, Vec4, material_table, sky_at, surface_at
+from pipeline.shading.sky import backdrop_at
+from pipeline.shading.surface import MaterialTable, Surface, Vec4, material_table, surface_at
 from pipeline.shading.walkthrough import Walkthrough
 from pipeline.transport.camera import camera_frame
 from pipeline.transport.rays import Tracer, intersect
@@ -186,7 +187,7 @@ def _walk(
             found, distance, u, v = intersect(handle, ZERO, direction, near, np.inf)
             if found < 0:
                 store(sky_weight[ray], passed)
-                store(sky_radiance[ray], sky_at(sky, direction))
+                store(sky_radiance[ray], backdrop_at(sky, direction))
             if not 0 <= found < len(fronts):
                 break
             triangle = fronts[found]

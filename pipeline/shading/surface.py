@@ -162,17 +162,6 @@ def surface_at(table: MaterialTable, index: int, uvs: Vec4, color: Vec4) -> Surf
     )
 
 
-@inline
-def sky_at(sky: Array, direction: Vec3) -> Vec3:
-    """The nearest texel of an equirectangular (H, W, 3) sky."""
-    height, width = sky.shape[0], sky.shape[1]
-    if height * width == 1:
-        return load(sky[0, 0])
-    column = int((0.5 + math.atan2(direction[2], direction[0]) / (2 * math.pi)) * width)
-    row = int(math.acos(min(max(direction[1], -1.0), 1.0)) / math.pi * height)
-    return load(sky[min(row, height - 1), min(column, width - 1)])
-
-
 @kernel
 def _plain_surface(table: MaterialTable, index: int) -> Surface:
     return surface_at(table, index, (0.0, 0.0, 0.0, 0.0), (1.0, 1.0, 1.0, 1.0))

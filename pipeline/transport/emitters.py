@@ -29,7 +29,7 @@ from pipeline._vector import (
 )
 from pipeline.mesh.tree import median_split, reduce_up
 from pipeline.scene.types import Light
-from pipeline.shading.surface import sky_at
+from pipeline.shading.sky import sky_at
 from pipeline.transport.sampling import cumulate, pick, polar, triangle_point, uniform
 from pipeline.transport.world import World, face_areas, face_point, find_hit
 

@@ -31,7 +31,8 @@ from pipeline._vector import (
     sub,
 )
 from pipeline.shading.models import MIN_ALPHA, ggx_lobe, lobe_fresnel
-from pipeline.shading.surface import GGX, sky_at
+from pipeline.shading.sky import sky_at
+from pipeline.shading.surface import GGX
 from pipeline.transport.brdf import (
     gloss_color,
     has_fresnel,

@@ -25,7 +25,7 @@ from pipeline._vector import (
     tangents,
 )
 from pipeline._work import Arrays, Workers
-from pipeline.shading.surface import sky_at
+from pipeline.shading.sky import sky_at
 from pipeline.transport.patches import CAST, Patches, carry_on, cast_ray, ends_at, matte_radiance, patch_point
 from pipeline.transport.rays import intersect
 from pipeline.transport.sampling import cosine_direction, mix_bits, uniform

@@ -21,7 +21,7 @@ from pipeline._vector import (
 )
 from pipeline._work import Arrays, Workers, spans
 from pipeline.scene.types import Camera, Scene
-from pipeline.shading.surface import sky_at
+from pipeline.shading.sky import backdrop_at, sky_at
 from pipeline.transport.brdf import PASSED, evaluate, pdf, sample, transmittance
 from pipeline.transport.camera import camera_frame
 from pipeline.transport.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
@@ -56,6 +56,9 @@ def _radiance(
     last_point, last_normal, density = origin, direction, np.inf  # of the last reflection
     for step in range(_MAX_STEPS):
         index, _, u, v = intersect(world.handle, origin, direction, 0.0, np.inf)
+        if index < 0 and density == np.inf:
+            sky = add(backdrop_at(emitters.soft_sky, direction), backdrop_at(emitters.bright_sky.radiance, direction))
+            return add(total, mul(throughput, sky))
         if index < 0:
             weight = mis_weight(density, sky_pdf(emitters.bright_sky, direction))
             sky = add_scaled(

@@ -206,6 +206,14 @@ def test_sky_through_a_skylight():
     assert bake.irradiance(points)[:, 0] == pytest.approx(rectangle_irradiance(points, 0.2, 1, 10), rel=0.04)
 
 
+def test_the_path_tracer_filters_the_sky_that_it_sees():
+    sky = np.zeros((32, 64, 3), np.float32)
+    sky[16, 32] = 8  # one of the four texels around +X
+    scene = make_scene([floor(2)], eye=(0, 1, 0), target=(1, 1, 0), sky=sky)
+    picture = path_trace(scene, replace(scene.cameras[0], fov=0.01), (2, 2), Workers(), samples=4)
+    assert picture == pytest.approx(2, rel=0.01)
+
+
 def furnished(unit=1.0):
     shapes = [
         box((-2, 0, -2), (2, 2.5, 2), inward=True),

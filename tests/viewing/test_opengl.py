@@ -67,6 +67,14 @@ def test_backs_sheets_and_the_sky_match_from_other_cameras(renderer, camera, mod
     assert_close(drawn(renderer, Look(mode), camera), rendered(mode, camera=camera))
 
 
+@pytest.mark.parametrize("width", [16, 64])
+def test_a_patchy_sky_is_filtered_as_the_renderer_does(renderer, width):
+    patches = np.random.default_rng(0).random((width // 2, width, 3), np.float32)
+    scene = replace(SAMPLE, parts=SAMPLE.parts[:1], sky=patches / SAMPLE.display.exposure)
+    expected = 255 * render_baked(scene, FRONT, "diffuse", SIZE, Workers()).displayed
+    assert_close(drawn(type(renderer)(scene, SIZE), Look("diffuse")), expected)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_only_the_shader_method_shades_opaque_fits(renderer, monkeypatch, method):
     from pipeline.viewer.desktop.shaded import ShaderPath

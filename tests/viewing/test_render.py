@@ -98,6 +98,16 @@ def test_panes_pass_the_sky_and_cut_outs_are_all_or_nothing():
         assert draw([make_part("leaf", 0, wall(), 1.0)], (leaf,), sky=sky).radiance[0, 0, 0] == pytest.approx(seen)
 
 
+@pytest.mark.parametrize(("width", "smooth"), [(64, True), (8, False)])
+def test_a_sky_picture_is_filtered_across_its_seam_and_a_coarse_one_is_not(width, smooth):
+    sky = np.zeros((width // 2, width, 3), np.float32)
+    sky[width // 4, 0] = 1  # just under the horizon, and just right of the seam at -X
+    turn = 0.25 * 2 * math.pi / width  # a quarter of a texel each way, into that one
+    camera = Camera("out", (0, 0, 2), (-math.cos(turn), -math.tan(turn), 2 - math.sin(turn)), fov=0.01)
+    seen = draw([make_part("wall", 0, wall(), 0.0)], camera=camera, sky=sky).radiance[0, 0, 0]
+    assert seen == pytest.approx(0.75**2 if smooth else 1, abs=1e-3)
+
+
 def test_the_paper_mode_is_opengls_equation():
     tilt = math.radians(40)  # of the light; the half vector tilts half as far
     fit = one_light((math.sin(tilt), 0, math.cos(tilt), 0), (0.5, 0.25, 4), shininess=10, base=0.125)

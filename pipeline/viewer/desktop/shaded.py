@@ -8,6 +8,7 @@ import numpy as np
 from pipeline._vector import Array, Vec3
 from pipeline.scene.types import Material, Texture
 from pipeline.shading.local import ambient_light, choose_highlight, lamp_table
+from pipeline.shading.sky import SMOOTH_SKY_WIDTH
 from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS, Fit, Walkthrough
 from pipeline.viewer.desktop._gl import GL, GL_2_0
 from pipeline.viewer.desktop.look import Look
@@ -177,8 +178,10 @@ class Sky:
         self._triangle = ScreenTriangle()
         step = -(-max(sky.shape) // int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE)))
         texels = np.ascontiguousarray(np.minimum(sky[::step, ::step] * exposure, 6e4), np.float32)
-        self._texture = new_texture("repeat", "clamp", GL.GL_LINEAR)
         height, width = texels.shape[:2]
+        filtering = GL.GL_NEAREST if width < SMOOTH_SKY_WIDTH else GL.GL_LINEAR
+        self._texture = new_texture("repeat", "clamp", filtering)
+        GL.glTexParameteri(GL.GL_TEXTURE_2D, GL.GL_TEXTURE_MAG_FILTER, filtering)
         GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RGB16F, width, height, 0, GL.GL_RGB, GL.GL_FLOAT, texels)
 
     def draw(self, stops: float, untoned: bool) -> None:
