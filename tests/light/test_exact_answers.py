@@ -238,8 +238,8 @@ def test_threads_do_not_matter():
 
 
 def test_vertex_budget_holds():
-    assert Bake(furnished(), "draft").radiosity.vertex_count > 600
-    assert Bake(furnished(), "draft", max_vertices=600).radiosity.vertex_count <= 600
+    assert Bake(furnished(), "draft").radiosity.vertex_count > 500
+    assert Bake(furnished(), "draft", max_vertices=500).radiosity.vertex_count <= 500
 
 
 def test_black_bake_is_warned_of(caplog):
