@@ -13,14 +13,11 @@ from pipeline._work import spans
 from pipeline.fit.lobes import NO_LIGHTS, Lights, design, to_places, to_world, too_near, visibility_weights
 from pipeline.fit.pursuit import Pursuit, ridge_for
 from pipeline.fit.samples import Samples, bounding_sphere
+from pipeline.fit.smoothing import edge_links, unbend
 from pipeline.fit.solvers import gram, nonnegative, smooth_nonnegative
-from pipeline.mesh.topology import areas, compact, edge_names, next_corner
+from pipeline.mesh.topology import areas, compact
 from pipeline.shading.walkthrough import Fit, pack_rgbe, pack_weights
 
-# For each edge, as shares of a weight's own effect. On a flat face the weights have little reason to change,
-# and a highlight covers many vertices, so that any noise in them shows.
-_SMOOTHING_FLAT, _SMOOTHING_CURVED = 0.2, 0.003
-_FLAT_TURN = 0.01  # radians
 _MOST_VERTICES = 50_000  # in one piece: its Gram matrices are held together, at 5 kB each
 _FEWEST_VERTICES = 400
 _EXTRA_STEPS = 200  # of descent, for an object that is far from its data
@@ -84,15 +81,10 @@ def _solve_weights(region: _Region, lights: Lights, effort: float) -> tuple[Arra
     ridge = ridge_for(grams)
     x = nonnegative(grams, ridge, 30)
     x[region.pinned] = np.insert(region.values[region.pinned], [-3] * (count - len(region.lights.widths)), 0, axis=1)
-    once = edge_names(region.faces) == np.arange(region.faces.size)
-    edges = np.column_stack([region.faces.ravel()[once], next_corner(region.faces).ravel()[once]])
-    turn = np.linalg.norm(samples.frames[edges[:, 0], 2] - samples.frames[edges[:, 1], 2], axis=1)
-    # A hurried fit has a hurried gather before it, whose noise would mottle a curved surface too.
-    strengths = _SMOOTHING_CURVED / min(effort, 1) ** 2 + _SMOOTHING_FLAT / (1 + (turn / _FLAT_TURN) ** 2)
-    # A step shows the more, the shorter the edge that it lies across.
-    lengths = np.linalg.norm(samples.positions[edges[:, 0]] - samples.positions[edges[:, 1]], axis=1)
-    strengths *= np.clip(0.5 * samples.spacing[edges].mean(axis=1) / (lengths + 1e-300), 1, 8)
+    mesh = samples.positions, samples.frames[:, 2], region.faces
+    edges, strengths = edge_links(*mesh, effort)
     smooth_nonnegative(grams, ridge, edges, ~region.pinned, strengths, x)
+    unbend(*mesh, ~region.pinned, x)
     x[:, :count] *= ~np.concatenate(near) | region.pinned[:, None]
     with_data = np.hstack([x, -np.ones_like(x[:, :1])])
     errors = (with_data[:, None] @ grams @ with_data[:, :, None]).ravel()

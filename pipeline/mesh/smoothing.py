@@ -31,7 +31,7 @@ def hat_areas(mesh: Mesh) -> Array:
     return np.maximum(area, 1e-9 * np.median(area) + 1e-100)
 
 
-def _rows(columns: Array, values: Array, count: int) -> sparse.csr_array:
+def stencil_rows(columns: Array, values: Array, count: int) -> sparse.csr_array:
     starts = np.arange(len(columns) + 1) * columns.shape[1]
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(len(columns), count))
 
@@ -48,15 +48,15 @@ def _norm(vectors: Array) -> Array:
     return np.sqrt(np.einsum("ni,ni->n", vectors, vectors)) + 1e-30
 
 
-def bend_stencils(mesh: Mesh) -> tuple[Array, Array]:
+def bend_stencils(positions: Array, faces: Array) -> tuple[Array, Array]:
     """For each edge between two faces: (E, 4) nodes, its own two first, and the (E, 4) coefficients that give
     the jump in slope across it, scaled to the size of a plain second difference.
     """
-    twin, positions = twins(mesh.faces), mesh.node_positions
+    twin = twins(faces)
     shared = np.flatnonzero(twin > np.arange(len(twin)))
-    apex = mesh.faces[:, [2, 0, 1]].ravel()
+    apex = faces[:, [2, 0, 1]].ravel()
     nodes = np.column_stack(
-        [mesh.faces.ravel()[shared], next_corner(mesh.faces).ravel()[shared], apex[shared], apex[twin[shared]]]
+        [faces.ravel()[shared], next_corner(faces).ravel()[shared], apex[shared], apex[twin[shared]]]
     )
     origin = positions[nodes[:, 0]]
     edge, to_c, to_d = (positions[nodes[:, k]] - origin for k in (1, 2, 3))
@@ -77,14 +77,14 @@ def roughness_rows(mesh: Mesh, normals: Array, natural_length: Array) -> sparse.
     a, b = mesh.faces.ravel()[once], next_corner(mesh.faces).ravel()[once]
     reach = _norm(positions[a] - positions[b]) / natural_length[a]
     allowed = _STEP * reach + _TURN * _norm(normals[a] - normals[b]) + 0.1
-    steps = _rows(np.column_stack([a, b]), np.outer(1 / allowed, [1, -1]), count)
+    steps = stencil_rows(np.column_stack([a, b]), np.outer(1 / allowed, [1, -1]), count)
 
-    nodes, coefficients = bend_stencils(mesh)
+    nodes, coefficients = bend_stencils(positions, mesh.faces)
     a, b, c, d = nodes.T
     reach = np.maximum(_norm(positions[a] - positions[b]), _norm(positions[c] - positions[d])) / natural_length[a]
     turn = np.maximum(_norm(normals[a] - normals[b]), _norm(normals[c] - normals[d]))
     allowed = _BEND * np.clip(reach, 0.25, 2) ** 2 + 0.4 * _TURN * turn**2
-    bends = _rows(nodes, coefficients / allowed[:, None], count)
+    bends = stencil_rows(nodes, coefficients / allowed[:, None], count)
     return sparse.vstack([steps, bends], format="csr")
 
 

@@ -115,7 +115,7 @@ class ShadowMesh:
     def _bent(self) -> Array:
         """(N,): where the soft light is not plainly flat, so that testing an edge's middle is worth its rays."""
         fresh = self.mesh.select((self.mesh.flags & SETTLED == 0).any(axis=1))
-        nodes, coefficients = bend_stencils(fresh)
+        nodes, coefficients = bend_stencils(fresh.node_positions, fresh.faces)
         bends = np.abs(np.einsum("ek,ekc->ec", coefficients, self._soft[nodes, :3]))
         sharp = (bends > _FLAT_BEND * self.allowed_error(self.irradiance[nodes[:, 0]], nodes[:, 0])).any(axis=1)
         # A node with few faces around it has too little to be judged by.

@@ -10,6 +10,7 @@ import pipeline
 from pipeline._vector import unit_rows
 from pipeline.fit.extended import Settings, fit_extended
 from pipeline.fit.objects import extended_error, extended_radiance, subjects
+from pipeline.fit.smoothing import unbend
 from pipeline.fit.walkthrough import fit_walkthrough
 from pipeline.render.baked import render_baked
 from pipeline.render.gathered import render_gathered
@@ -19,6 +20,7 @@ from pipeline.shading.walkthrough import unpack_rgbe
 from pipeline.transport.gather import gather_gloss
 from pipeline.transport.pathtracer import path_trace
 from tests.light.stage import Bake, ball, box, ceiling, floor, lamp, make_scene
+from tests.viewing.samples import grid
 
 NORMALS = trimesh.creation.icosphere(2).vertices
 VIEWS = trimesh.creation.icosphere(3).vertices
@@ -124,3 +126,35 @@ def test_pieces_of_a_split_object_agree_along_their_seams():
         batch = subject.samples.batch(seam, subject.samples.directions())
         one, other = (subject.samples.displayed(extended_radiance(subject, [piece], seam, batch)) for piece in (a, b))
         assert 255 * np.quantile(np.abs(one - other), 0.999) < 1
+
+
+def irregular_sheet(rng):
+    """Positions, normals and faces of a flat mesh with its inner vertices shaken, and which those are."""
+    positions, normals, _, faces = grid((0, 0, 0), (1, 0, 0), (0, 1, 0), cells=20)
+    inner = ((positions[:, :2] > 0) & (positions[:, :2] < 1)).all(axis=1)
+    positions[inner, :2] += rng.uniform(-0.012, 0.012, (inner.sum(), 2))
+    return (positions, normals, faces), inner
+
+
+def test_smoothing_keeps_an_even_slope_of_weights_on_an_irregular_mesh():
+    mesh, _ = irregular_sheet(np.random.default_rng(0))
+    ramp = 1 + mesh[0] @ [[2.0], [-0.5], [0.0]]
+    smoothed = ramp.copy()
+    unbend(*mesh, np.ones(len(ramp), bool), smoothed)
+    assert smoothed == pytest.approx(ramp, abs=1e-9)
+
+
+def test_smoothing_cuts_noise_on_a_flat_face_but_leaves_seams_and_curves():
+    rng = np.random.default_rng(0)
+    mesh, inner = irregular_sheet(rng)
+    noisy = 1 + rng.normal(0, 0.1, (len(inner), 3))
+    smoothed = noisy.copy()
+    unbend(*mesh, inner, smoothed)
+    assert smoothed[inner].std() < 0.5 * noisy[inner].std()
+    assert (smoothed[~inner] == noisy[~inner]).all()
+
+    sphere = trimesh.creation.icosphere(2)
+    noisy = 1 + rng.normal(0, 0.1, (len(NORMALS), 3))
+    smoothed = noisy.copy()
+    unbend(NORMALS, NORMALS, sphere.faces, np.ones(len(noisy), bool), smoothed)
+    assert (smoothed == noisy).all()
