@@ -83,9 +83,9 @@ def _solve_weights(region: _Region, lights: Lights, effort: float) -> tuple[Arra
     x[region.pinned] = np.insert(region.values[region.pinned], [-3] * (count - len(region.lights.widths)), 0, axis=1)
     mesh = samples.positions, samples.frames[:, 2], region.faces
     edges, strengths = edge_links(*mesh, effort)
-    smooth_nonnegative(grams, ridge, edges, ~region.pinned, strengths, x)
-    unbend(*mesh, ~region.pinned, x)
-    x[:, :count] *= ~np.concatenate(near) | region.pinned[:, None]
+    barred = np.pad(np.concatenate(near), ((0, 0), (0, 3)))
+    smooth_nonnegative(grams, ridge, edges, ~region.pinned, barred, strengths, x)
+    unbend(*mesh, ~region.pinned & ~barred.any(axis=1), x)
     with_data = np.hstack([x, -np.ones_like(x[:, :1])])
     errors = (with_data[:, None] @ grams @ with_data[:, :, None]).ravel()
     return x, float(

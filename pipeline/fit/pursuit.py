@@ -111,6 +111,7 @@ class Pursuit:
         """The `inherited` lights come first, and stay as they are."""
         self.lights, self._frozen = inherited, len(inherited.widths)
         self._samples, self._rng, self._effort = samples, rng, effort
+        self._measured: tuple[Lights, float] | None = None  # the latest `error`, and what it was of
         self._offered = thinned(_CANDIDATES, 2 * effort)
         self._batches = [self._draw(_VERTICES) for _ in range(thinned(_BATCHES, effort))]
 
@@ -120,12 +121,15 @@ class Pursuit:
 
     def error(self) -> float:
         """RMS in 8-bit levels, as displayed."""
+        if self._measured and self._measured[0] is self.lights:
+            return self._measured[1]
         squares = []
         for batch, scales in self._batches[:3]:
             errors = residual(*_solve(self._samples, (batch, scales), self.lights)) / (scales + 1e-20)
             errors = self._samples.displayed(batch.radiance + errors) - self._samples.displayed(batch.radiance)
             squares.append(np.einsum("vck,vk->", errors**2, batch.weights) / (3 * len(errors)))
-        return float(255 * np.sqrt(np.mean(squares)))
+        self._measured = self.lights, float(255 * np.sqrt(np.mean(squares)))
+        return self._measured[1]
 
     def grow(self, most: int, target_error: float) -> None:
         while (count := len(self.lights.widths)) < most and self.error() > target_error:
@@ -145,6 +149,9 @@ class Pursuit:
             self.polish(24)
 
     def polish(self, steps: int) -> None:
+        """Never ends worse than it starts. On a very rough face, descent can push lights over the horizon for good."""
         if len(self.lights.widths) > self._frozen:
-            steps = max(4, int(steps * self._effort))
-            self.lights = _descend(self._samples, self._batches, self.lights, self._frozen, steps, self._rng)
+            start, error, steps = self.lights, self.error(), max(4, int(steps * self._effort))
+            self.lights = _descend(self._samples, self._batches, start, self._frozen, steps, self._rng)
+            if self.error() > error:
+                self.lights, self._measured = start, (start, error)

@@ -9,6 +9,7 @@ from pipeline._jit import float32, inline, int64, kernel
 from pipeline._vector import Array
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_RIGID = 1e15  # a stiffness that holds an unknown at 0
 _CALM_GAIN, _REAL_STEP = 8.0, 0.02  # the second is a difference over a sum
 
 
@@ -127,6 +128,7 @@ def _solve_linked(
     starts: Array,
     neighbours: Array,
     free: Array,
+    barred: Array,
     strengths: Array,
     scratch: Array,
     x: Array,
@@ -138,7 +140,7 @@ def _solve_linked(
             if not free[v]:
                 continue
             for i in range(x.shape[1]):
-                pull[i], stiffness[i] = 0.0, ridge[i]
+                pull[i], stiffness[i] = 0.0, _RIGID if barred[v, i] else ridge[i]
             for edge in range(starts[v], starts[v + 1]):
                 u = neighbours[edge]
                 for i in range(x.shape[1]):
@@ -148,9 +150,12 @@ def _solve_linked(
             descend(grams[v], pull, stiffness, scratch[2:], x[v], int64(5))
 
 
-def smooth_nonnegative(grams: Array, ridge: Array, edges: Array, free: Array, strengths: Array, x: Array) -> None:
-    """Improves `x` where it is `free`, with a penalty on each unknown's differences along the (E, 2) edges.
+def smooth_nonnegative(
+    grams: Array, ridge: Array, edges: Array, free: Array, barred: Array, strengths: Array, x: Array
+) -> None:
+    """Improves the `free` rows of `x`, with a penalty on each unknown's differences along the (E, 2) edges.
 
+    The `barred` (V, n) unknowns end at 0, and the others make up for them.
     A first pass finds the edges across which `x` truly changes, as at a shadow. The second smooths the others harder.
     """
     both = np.concatenate([edges, edges[:, ::-1]])
@@ -161,10 +166,11 @@ def smooth_nonnegative(grams: Array, ridge: Array, edges: Array, free: Array, st
 
     def solve(links: Array) -> None:
         links = np.tile(links, 2)[order].astype(np.float32)
-        _solve_linked(grams, diagonals, ridge.astype(np.float32), starts, neighbours, free, links, scratch, x)
+        _solve_linked(grams, diagonals, ridge.astype(np.float32), starts, neighbours, free, barred, links, scratch, x)
 
     solve(strengths)
     a, b = edges.T
     effects, one, other = diagonals[a] + diagonals[b], x[a], x[b]
     step2 = (effects * (one - other) ** 2).sum(axis=1) / ((effects * (one + other) ** 2).sum(axis=1) + 1e-30)
     solve(strengths * (1 + _CALM_GAIN / (1 + step2 / _REAL_STEP**2)))
+    x[barred & free[:, None]] = 0

@@ -11,6 +11,7 @@ from pipeline._vector import unit_rows
 from pipeline.fit.extended import Settings, fit_extended
 from pipeline.fit.objects import extended_error, extended_radiance, subjects
 from pipeline.fit.smoothing import unbend
+from pipeline.fit.solvers import gram, smooth_nonnegative
 from pipeline.fit.walkthrough import fit_walkthrough
 from pipeline.render.baked import render_baked
 from pipeline.render.gathered import render_gathered
@@ -19,7 +20,7 @@ from pipeline.shading.display import Display, srgb_decode
 from pipeline.shading.walkthrough import unpack_rgbe
 from pipeline.transport.gather import gather_gloss
 from pipeline.transport.pathtracer import path_trace
-from tests.light.stage import Bake, ball, box, ceiling, floor, lamp, make_scene
+from tests.light.stage import Bake, ball, box, ceiling, floor, lamp, make_scene, uniform_sky
 from tests.viewing.samples import grid
 
 NORMALS = trimesh.creation.icosphere(2).vertices
@@ -158,3 +159,27 @@ def test_smoothing_cuts_noise_on_a_flat_face_but_leaves_seams_and_curves():
     smoothed = noisy.copy()
     unbend(NORMALS, NORMALS, sphere.faces, np.ones(len(noisy), bool), smoothed)
     assert (smoothed == noisy).all()
+
+
+def test_the_other_unknowns_make_up_for_a_barred_weight():
+    # Along a chain, two unknowns have the same effect and must add up to 1. The middle vertex may not use the first.
+    rows = np.ones((21, 3, 1), np.float32)
+    barred = np.zeros((21, 2), bool)
+    barred[10, 0] = True
+    x = np.tile(np.float32([1, 0]), (21, 1))
+    edges = np.column_stack([np.arange(20), np.arange(1, 21)])
+    smooth_nonnegative(gram(rows), np.full(2, 1e-6), edges, np.ones(21, bool), barred, np.full(20, 0.003), x)
+    assert x[10, 0] == 0
+    assert x.sum(axis=1) == pytest.approx(1, abs=0.05)
+
+
+def test_a_fully_rough_metal_keeps_its_lights():
+    metal = Material(model="ggx", base_color=(0.8, 0.0, 0.0), metallic=1.0, roughness=1.0)
+    bake = Bake(make_scene([box((-1, -1, -1), (1, 1, 1), metal)], sky=uniform_sky(1.0)), "draft")
+    gathered = gather_gloss(bake.scene, bake.mesh, bake.radiosity, bake.workers, quality="draft")
+    subject = subjects(bake.scene, bake.radiosity, gathered, Display(0.5, "clip"))[0]
+    unlit, lit = (
+        extended_error(subject, fit_extended(subject.samples, subject.faces, settings, np.random.default_rng(0)))
+        for settings in (Settings(0, 1.5, 0.5), Settings(16, 1.5, 0.5))
+    )
+    assert lit < unlit / 3
