@@ -17,6 +17,7 @@ _DARK_INTEREST = 0.5  # of an excess of light, beside a shortfall
 _LARGEST_RADIUS = 3.0
 _RENEWALS, _RENEWED = 3, 8  # rounds, in each of which one light in this many is replaced
 _SWEEPS = 25
+_SETBACK = 1.1  # a smaller rise in the error may be the noise of its few samples
 
 _Data = tuple[Batch, Array]  # with its `visibility_weights`
 
@@ -149,9 +150,9 @@ class Pursuit:
             self.polish(24)
 
     def polish(self, steps: int) -> None:
-        """Never ends worse than it starts. On a very rough face, descent can push lights over the horizon for good."""
+        """A clear setback is undone: on a very rough face, descent can push lights over the horizon for good."""
         if len(self.lights.widths) > self._frozen:
             start, error, steps = self.lights, self.error(), max(4, int(steps * self._effort))
             self.lights = _descend(self._samples, self._batches, start, self._frozen, steps, self._rng)
-            if self.error() > error:
+            if self.error() > _SETBACK * error:
                 self.lights, self._measured = start, (start, error)
