@@ -6,7 +6,7 @@ from scipy.sparse.linalg import splu
 
 from pipeline._vector import Array
 from pipeline.mesh.smoothing import bend_stencils, stencil_rows
-from pipeline.mesh.topology import edge_names, next_corner
+from pipeline.mesh.topology import distinct_edges
 
 # For each edge, as shares of a weight's own effect. On a flat face the weights have little reason to change,
 # and a highlight covers many vertices, so that any noise in them shows.
@@ -21,17 +21,16 @@ def _flatness(normals: Array, others: Array) -> Array:
 
 def edge_links(positions: Array, normals: Array, faces: Array, effort: float) -> tuple[Array, Array]:
     """The (E, 2) edges, and how strongly each ties the weights at its ends."""
-    names = edge_names(faces)
-    once = names == np.arange(faces.size)
-    a, b = faces.ravel()[once], next_corner(faces).ravel()[once]
+    edges, edge_of_half = distinct_edges(faces)
+    a, b = edges.T
     # Cotangent weights leave an even slope alone. Equal ones would print the mesh's irregularities on it.
     corners = positions[faces]
     to_start, to_end = (np.roll(corners, -k, axis=1) - np.roll(corners, -2, axis=1) for k in (0, 1))
     cotangents = (to_start * to_end).sum(axis=2) / (np.linalg.norm(np.cross(to_start, to_end), axis=2) + 1e-30)
-    shape = np.bincount(names, cotangents.ravel(), faces.size)[once] * np.sqrt(3) / 2  # 1 among equilateral faces
+    shape = np.bincount(edge_of_half, cotangents.ravel()) * np.sqrt(3) / 2  # 1 among equilateral faces
     # A hurried fit has a hurried gather before it, whose noise would mottle a curved surface too.
     curved = _LINK_CURVED / min(effort, 1) ** 2 * shape.clip(1, 8)
-    return np.column_stack([a, b]), curved + _LINK_FLAT * _flatness(normals[a], normals[b]) * shape.clip(0.02, 8)
+    return edges, curved + _LINK_FLAT * _flatness(normals[a], normals[b]) * shape.clip(0.02, 8)
 
 
 def unbend(positions: Array, normals: Array, faces: Array, free: Array, x: Array) -> None:

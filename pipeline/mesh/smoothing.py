@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pipeline._jit import kernel
 from pipeline._vector import Array
-from pipeline.mesh.topology import Mesh, areas, edge_names, next_corner, twins
+from pipeline.mesh.topology import Mesh, areas, distinct_edges, next_corner, twins
 
 # In 8-bit levels: the second difference and the step expected along an edge of the natural length,
 # and what a turn of the normal by one radian adds.
@@ -73,11 +73,11 @@ def roughness_rows(mesh: Mesh, normals: Array, natural_length: Array) -> sparse.
     `natural_length` is, for each node, the edge length over which light is expected to bend by about a level.
     """
     count, positions = len(mesh.node_point), mesh.node_positions
-    once = edge_names(mesh.faces) == np.arange(mesh.faces.size)
-    a, b = mesh.faces.ravel()[once], next_corner(mesh.faces).ravel()[once]
+    edges, _ = distinct_edges(mesh.faces)
+    a, b = edges.T
     reach = _norm(positions[a] - positions[b]) / natural_length[a]
     allowed = _STEP * reach + _TURN * _norm(normals[a] - normals[b]) + 0.1
-    steps = stencil_rows(np.column_stack([a, b]), np.outer(1 / allowed, [1, -1]), count)
+    steps = stencil_rows(edges, np.outer(1 / allowed, [1, -1]), count)
 
     nodes, coefficients = bend_stencils(positions, mesh.faces)
     a, b, c, d = nodes.T

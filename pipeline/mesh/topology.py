@@ -157,6 +157,12 @@ def edge_names(faces: Array) -> Array:
     return _edge_table(faces)[0]
 
 
+def distinct_edges(faces: Array) -> tuple[Array, Array]:
+    """The (E, 2) vertices of each edge, and which of those edges each of the 3F half-edges is."""
+    first, edge = compact(edge_names(faces), faces.size)
+    return np.column_stack([faces.ravel()[first], next_corner(faces).ravel()[first]]), edge
+
+
 def twins(faces: Array) -> Array:
     """(3F,): the half-edge that runs the other way, where there are just the two, else -1."""
     return _edge_table(faces)[1]
