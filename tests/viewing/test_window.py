@@ -22,10 +22,9 @@ SAMPLE, SIZE = sample_walkthrough(), (320, 240)
 
 
 def launch(folder, environment, prelude="", **options):
-    code = (
-        prelude
-        + "from pipeline.viewer.desktop.window import view; from tests.viewing.samples import sample_walkthrough; "
-    )
+    # A background job inherits an ignored SIGINT, and Python then installs no handler for it.
+    code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); " + prelude
+    code += "from pipeline.viewer.desktop.window import view; from tests.viewing.samples import sample_walkthrough; "
     code += f"view(sample_walkthrough(), size={SIZE}, **{options!r})"
     environment = {**environment, "PYTHONPATH": str(Path(__file__).parents[2])}
     return subprocess.Popen(
@@ -112,7 +111,7 @@ def test_keys_and_mouse_move_the_camera(window):
 
 
 def test_ctrl_c_is_not_lost_when_it_arrives_during_a_key_press(xdotool, tmp_path):
-    prelude = "import signal; from pipeline.viewer.desktop.controls import Controls; "
+    prelude = "from pipeline.viewer.desktop.controls import Controls; "
     prelude += "Controls._on_key = lambda *_: signal.raise_signal(signal.SIGINT); "
     with launch(tmp_path, os.environ, prelude) as process:
         try:
