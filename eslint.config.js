@@ -20,5 +20,5 @@ export default [
       ],
     },
   },
-  { files: ["tests/web/validate.js"], languageOptions: { globals: globals.node } },
+  { files: ["tests/export/validate.js"], languageOptions: { globals: globals.node } },
 ];

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline.config.job import read_job
-from pipeline.stages.base import Job
+from pipeline.runner.base import Job
+from pipeline.runner.progress import Progress
+from pipeline.runner.runner import Runner, open_pool
 from pipeline.stages.chain import STAGES, select
 from pipeline.stages.pictures import Shot, render_picture
-from pipeline.stages.progress import Progress
-from pipeline.stages.runner import Runner, open_pool
 
 if TYPE_CHECKING:
     from pipeline.render.picture import Picture

@@ -13,3 +13,5 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+pytest_plugins = [f"tests.support.{kind}_fixtures" for kind in ("browser", "job", "log", "screen")]

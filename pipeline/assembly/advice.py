@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.assembly.probe import Probe
+from pipeline.readers.model import srgb_to_linear, warn
+from pipeline.readers.polygons import area_vectors
 from pipeline.scene.description import SceneSettings
-from pipeline.scene.model import srgb_to_linear, warn
-from pipeline.scene.polygons import area_vectors
-from pipeline.scene.probe import Probe
 from pipeline.scene.types import Material, Scene
 
 _LUMINANCE = np.array([0.2126, 0.7152, 0.0722])

@@ -6,20 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.scene import advice, transforms
-from pipeline.scene.bulbs import with_one_sided_bulbs
-from pipeline.scene.compose import compose, lamps_and_cameras
+from pipeline.assembly import advice
+from pipeline.assembly.bulbs import with_one_sided_bulbs
+from pipeline.assembly.compose import compose, lamps_and_cameras
+from pipeline.assembly.edits import edit_model
+from pipeline.assembly.flatten import flatten
+from pipeline.assembly.probe import Probe
+from pipeline.assembly.views import settle_cameras
+from pipeline.readers import transforms
+from pipeline.readers.files import FileReader
+from pipeline.readers.formats import read_model
+from pipeline.readers.images import ImageStore
+from pipeline.readers.model import Model, join, warn
+from pipeline.readers.sky import read_sky
 from pipeline.scene.description import SceneDescription, SceneSettings
-from pipeline.scene.edits import edit_model
-from pipeline.scene.files import FileReader
-from pipeline.scene.flatten import flatten
-from pipeline.scene.images import ImageStore
-from pipeline.scene.model import Model, join, warn
-from pipeline.scene.probe import Probe
-from pipeline.scene.readers import read_model
-from pipeline.scene.sky import read_sky
 from pipeline.scene.types import Array, Scene
-from pipeline.scene.views import settle_cameras
 
 
 def load_scene(

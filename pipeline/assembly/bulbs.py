@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.scene.polygons import area_vectors, position_hashes
+from pipeline.readers.polygons import area_vectors, position_hashes
 from pipeline.scene.types import Array, Scene
 
 

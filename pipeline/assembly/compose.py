@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._errors import InputError
+from pipeline.assembly import shapes
+from pipeline.assembly.edits import edit_material, suggestion
+from pipeline.readers import transforms
+from pipeline.readers.formats import read_model
+from pipeline.readers.images import ImageStore
+from pipeline.readers.model import Model, Part, Tally, join, unit, vec3
 from pipeline.scene import description as described
-from pipeline.scene import shapes, transforms
-from pipeline.scene.edits import edit_material, suggestion
-from pipeline.scene.images import ImageStore
-from pipeline.scene.model import Model, Part, Tally, join, unit, vec3
-from pipeline.scene.readers import read_model
 from pipeline.scene.types import Camera, Light, Material
 
 

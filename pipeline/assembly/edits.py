@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from pipeline._errors import InputError
+from pipeline.readers.images import ImageStore
+from pipeline.readers.model import Model, Part, listing, vec3
 from pipeline.scene.description import MaterialSettings, SceneSettings
-from pipeline.scene.images import ImageStore
-from pipeline.scene.model import Model, Part, listing, vec3
 from pipeline.scene.types import Material, Texture
 
 _SAME_NAME = ("metallic", "roughness", "shininess", "specular", "specular_color", "ior", "transmission", "two_sided")

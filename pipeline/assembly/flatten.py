@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._errors import InputError
-from pipeline.scene import limits
-from pipeline.scene.model import Part, Tally, distinct_names, unit, vec3, warn
-from pipeline.scene.polygons import area_vectors, position_hashes
-from pipeline.scene.transforms import normal_matrices
+from pipeline.readers import limits
+from pipeline.readers.model import Part, Tally, distinct_names, unit, vec3, warn
+from pipeline.readers.polygons import area_vectors, position_hashes
+from pipeline.readers.transforms import normal_matrices
 from pipeline.scene.types import Array, Geometry, Image, Material, Scene, SceneObject
 
 _FAR = 8  # a model further than this many of its own diagonals from the origin is moved there

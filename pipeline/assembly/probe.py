@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.scene.model import unit
-from pipeline.scene.polygons import area_vectors
+from pipeline.readers.model import unit
+from pipeline.readers.polygons import area_vectors
 from pipeline.scene.types import Array, Scene
 
 _RAYS = 96

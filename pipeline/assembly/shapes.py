@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.readers.model import Mesh, unit
+from pipeline.readers.polygons import area_vectors, smoothed, triangulate
 from pipeline.scene import description as described
-from pipeline.scene.model import Mesh, unit
-from pipeline.scene.polygons import area_vectors, smoothed, triangulate
 from pipeline.scene.types import Array, Vec3
 
 Primitive = (
@@ -115,7 +115,7 @@ def lathe(profile: Array, rounding: int, segments: int) -> Mesh:
 
 
 def teapot(height: float, segments: int) -> Mesh:
-    data = json.loads(resources.files("pipeline.scene").joinpath("teapot.json").read_text(encoding="utf-8"))
+    data = json.loads(resources.files("pipeline.assembly").joinpath("teapot.json").read_text(encoding="utf-8"))
     x, y, z = np.array(data["points"]).T
     control = np.column_stack([x, z, -y])[np.array(data["patches"]).reshape(-1, 4, 4)] * (height / z.max())
     control[_LID] *= (_LID_WIDENING, 1, _LID_WIDENING)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.scene.model import distinct_names, unit, vec3
-from pipeline.scene.probe import Probe
+from pipeline.assembly.probe import Probe
+from pipeline.readers.model import distinct_names, unit, vec3
 from pipeline.scene.types import Array, Camera, Scene
 
 _UP = np.array([0.0, 1.0, 0.0])

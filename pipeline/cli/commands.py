@@ -13,14 +13,14 @@ from pipeline._modes import FILM_SUFFIXES, PICTURE_SUFFIXES
 from pipeline.cli.examples import write_examples
 from pipeline.cli.terminal import Lines, duration
 from pipeline.config.job import parse_override, read_job
+from pipeline.runner.base import Job
+from pipeline.runner.lookup import survey
+from pipeline.runner.outputs import writing_to
+from pipeline.runner.progress import Progress
+from pipeline.runner.resources import in_units
+from pipeline.runner.runner import Runner, open_pool
 from pipeline.stages import pictures
-from pipeline.stages.base import Job
 from pipeline.stages.chain import STAGES, select
-from pipeline.stages.lookup import survey
-from pipeline.stages.outputs import writing_to
-from pipeline.stages.progress import Progress
-from pipeline.stages.resources import in_units
-from pipeline.stages.runner import Runner, open_pool
 
 if TYPE_CHECKING:
     from pipeline.shading.walkthrough import Walkthrough

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pipeline._errors import InputError
-from pipeline.stages.sources import PACKAGE
+from pipeline.runner.sources import PACKAGE
 
 
 def write_examples(folder: Path) -> None:

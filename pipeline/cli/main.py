@@ -26,7 +26,7 @@ def _leave(status: int, message: str, close: Callable[[], None]) -> NoReturn:
     """Ends the process without waiting for the chunks that are still running."""
     _leaving.acquire()
     try:
-        if checkpoints := sys.modules.get("pipeline.stages.checkpoints"):
+        if checkpoints := sys.modules.get("pipeline.runner.checkpoints"):
             checkpoints.write_all()
         with suppress(OSError):
             close()

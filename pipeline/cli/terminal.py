@@ -7,7 +7,7 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
-from pipeline.stages.progress import Progress
+from pipeline.runner.progress import Progress
 
 if TYPE_CHECKING:
     import rich.progress

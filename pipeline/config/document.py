@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from pipeline._errors import InputError
-from pipeline.scene.text import decode_text
+from pipeline.readers.text import decode_text
 
 MAX_BYTES = 8 << 20
 MAX_VALUES = 500_000  # with every alias counted in full

@@ -11,8 +11,8 @@ from pipeline.config import document
 from pipeline.config.checking import check
 from pipeline.config.document import Document, KeyPath
 from pipeline.config.settings import Config
+from pipeline.runner.base import Job
 from pipeline.scene.description import SceneDescription
-from pipeline.stages.base import Job
 
 
 def read_description(path: Path) -> SceneDescription:

@@ -12,16 +12,16 @@ from pipeline.fit.extended import Piece, Settings, fit_extended
 from pipeline.fit.paper import PAPER_RULES, paper_lights
 from pipeline.fit.refined import PORTABLE_RULES, REFINED_RULES, refine_lights
 from pipeline.fit.samples import Batch, Predictor, Samples, bounding_sphere
+from pipeline.gather.directions import grid_directions, vertex_frames
+from pipeline.gather.gather import Gathered, faces_by_object
 from pipeline.mesh.topology import areas, edge_lengths
+from pipeline.radiosity.patches import white_radiance
+from pipeline.radiosity.radiosity import Radiosity
 from pipeline.scene.types import Scene
 from pipeline.shading.display import Display, srgb_encode
 from pipeline.shading.surface import mean_surfaces, mean_texel
 from pipeline.shading.walkthrough import MEAN_FRESNEL, Fit, pack_rgbe, unpack_rgbe
-from pipeline.transport.directions import grid_directions, vertex_frames
-from pipeline.transport.gather import Gathered, faces_by_object
-from pipeline.transport.patches import white_radiance
-from pipeline.transport.radiosity import Radiosity
-from pipeline.transport.traceable import interpolate_attributes
+from pipeline.tracing.traceable import interpolate_attributes
 
 _UNSEEN_IMPORTANCE = 0.03
 _FIT_FIELDS = ("positions", "colors", "widths", "radii", "cards", "shininess", "base", "weights")

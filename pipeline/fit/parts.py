@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline._vector import Array, unit_rows
+from pipeline.gather.gather import faces_by_object
 from pipeline.mesh.topology import area_normals, compact, distinct_rows
+from pipeline.radiosity.patches import white_radiance
+from pipeline.radiosity.radiosity import Radiosity
 from pipeline.scene.types import Light, Scene
 from pipeline.shading.display import Display
 from pipeline.shading.surface import mean_surfaces
 from pipeline.shading.walkthrough import Fit, Part, Walkthrough, pack_rgbe
-from pipeline.transport.gather import faces_by_object
-from pipeline.transport.patches import white_radiance
-from pipeline.transport.radiosity import Radiosity
-from pipeline.transport.traceable import interpolate_attributes
+from pipeline.tracing.traceable import interpolate_attributes
 
 _MOST_STAND_INS = 16
 

@@ -21,11 +21,11 @@ from pipeline.fit.objects import (
 from pipeline.fit.paper import PAPER_RULES, paper_lights
 from pipeline.fit.parts import assemble, matte_parts, select_vertices
 from pipeline.fit.walkthrough import extended_bytes
+from pipeline.gather.gather import Gathered
+from pipeline.radiosity.radiosity import Radiosity
 from pipeline.scene.types import Scene
 from pipeline.shading.display import Display
 from pipeline.shading.walkthrough import Walkthrough, unpack_rgbe, unpack_weights
-from pipeline.transport.gather import Gathered
-from pipeline.transport.radiosity import Radiosity
 
 _STUDY_VERTICES = 1000
 _EFFORT = 0.6

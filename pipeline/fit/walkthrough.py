@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pipeline._quality import PRESETS
 from pipeline._work import Arrays, Workers
 from pipeline.fit.extended import Settings
 from pipeline.fit.objects import fit_chunk, fit_from_arrays, pieces_from_arrays, subjects
 from pipeline.fit.parts import assemble, matte_parts, select_triangles, select_vertices
+from pipeline.gather.gather import Gathered
+from pipeline.radiosity.radiosity import Radiosity
 from pipeline.scene.types import Material, Scene
 from pipeline.shading.display import Display
 from pipeline.shading.models import MIN_ALPHA
 from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS, MAX_EXTENDED_LIGHTS, Part, Walkthrough
-from pipeline.transport.gather import Gathered
-from pipeline.transport.quality import PRESETS
-from pipeline.transport.radiosity import Radiosity
 
 BAD_ERROR = 10.0  # 8-bit levels
 _LARGE = 0.2  # of the scene's size

@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline._quality import PRESETS
 from pipeline._vector import Array, Vec3
 from pipeline._work import Arrays, Workers, spans
+from pipeline.gather.directions import grid_directions, spiral_directions, vertex_frames
+from pipeline.gather.gather_rays import ORIGINS, Lobe, Sites, trace_sites, transfer
 from pipeline.mesh.smoothing import hat_areas
+from pipeline.meshing.meshing import BakeMesh
+from pipeline.radiosity.patches import CAST, CASTS_AHEAD, corner_radiance, node_patches
+from pipeline.radiosity.radiosity import Radiosity
 from pipeline.scene.types import Scene
 from pipeline.shading.models import MIN_ALPHA
 from pipeline.shading.surface import mean_surfaces
-from pipeline.transport.directions import grid_directions, spiral_directions, vertex_frames
-from pipeline.transport.gather_rays import ORIGINS, Lobe, Sites, trace_sites, transfer
-from pipeline.transport.meshing import BakeMesh
-from pipeline.transport.patches import CAST, CASTS_AHEAD, corner_radiance, node_patches
-from pipeline.transport.quality import PRESETS
-from pipeline.transport.radiosity import Radiosity
-from pipeline.transport.traceable import Traceable
-from pipeline.transport.world import ray_offsets
+from pipeline.tracing.traceable import Traceable
+from pipeline.tracing.world import ray_offsets
 
 _RAYS_PER_CHUNK = 1 << 17
 _USUAL_SPACING = 1 / 250  # of vertices, over the survey's local size

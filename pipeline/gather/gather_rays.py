@@ -30,22 +30,22 @@ from pipeline._vector import (
     store,
     sub,
 )
+from pipeline.gather.directions import grid_directions, spiral_directions
+from pipeline.radiosity.patches import Patches, above, carry_on, cast_ray, ends_at, matte_radiance, patch_point
 from pipeline.shading.models import MIN_ALPHA, ggx_lobe, lobe_fresnel
 from pipeline.shading.sky import sky_at
 from pipeline.shading.surface import GGX
-from pipeline.transport.brdf import (
+from pipeline.tracing.brdf import (
     gloss_color,
     has_fresnel,
     lobe_direction,
     lobe_pdf,
     lobe_value,
 )
-from pipeline.transport.directions import grid_directions, spiral_directions
-from pipeline.transport.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
-from pipeline.transport.patches import Patches, above, carry_on, cast_ray, ends_at, matte_radiance, patch_point
-from pipeline.transport.rays import intersect
-from pipeline.transport.sampling import mis_weight, mix_bits, uniform
-from pipeline.transport.world import Hit, World, find_hit, leave, to_local, view_of, visibility
+from pipeline.tracing.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
+from pipeline.tracing.rays import intersect
+from pipeline.tracing.sampling import mis_weight, mix_bits, uniform
+from pipeline.tracing.world import Hit, World, find_hit, leave, to_local, view_of, visibility
 
 ORIGINS = 8  # points of a vertex's patch that its rays start from
 _PATCH_SHARE = 0.6  # they keep to its middle, since the whole would blur what interpolation blurs again

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline._jit import int64, kernel
+from pipeline._quality import PRESETS
 from pipeline._vector import Array, add_scaled, dot, load, scale, to_world, unit_rows
 from pipeline._work import Arrays, Workers, spans
 from pipeline.mesh.charts import find_facets, separate_sides
@@ -23,14 +24,13 @@ from pipeline.mesh.topology import (
     weld,
     welded_mesh,
 )
+from pipeline.meshing.survey import Survey, survey_scene
 from pipeline.scene.types import Scene
 from pipeline.shading.models import MIN_ALPHA
-from pipeline.transport.quality import PRESETS
-from pipeline.transport.rays import intersect
-from pipeline.transport.sampling import cosine_direction, uniform
-from pipeline.transport.survey import Survey, survey_scene
-from pipeline.transport.traceable import Traceable, corner_attributes, interpolate_normals, triangle_materials
-from pipeline.transport.world import World, face_areas
+from pipeline.tracing.rays import intersect
+from pipeline.tracing.sampling import cosine_direction, uniform
+from pipeline.tracing.traceable import Traceable, corner_attributes, interpolate_normals, triangle_materials
+from pipeline.tracing.world import World, face_areas
 
 # Lengths, as shares of `Survey.size`.
 _WELD, _GAP, _LARGE = 2e-6, 3e-3, 1 / 150

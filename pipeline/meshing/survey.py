@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline._vector import Array, Vec3, unit_rows
-from pipeline.transport.traceable import Traceable
-from pipeline.transport.world import face_areas
+from pipeline.tracing.traceable import Traceable
+from pipeline.tracing.world import face_areas
 
 _WALKS = 30_000
 _WALK_STEPS = 5

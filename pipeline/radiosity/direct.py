@@ -29,7 +29,7 @@ from pipeline._vector import (
     sub,
 )
 from pipeline._work import Arrays, Workers, spans
-from pipeline.transport.emitters import (
+from pipeline.tracing.emitters import (
     Emitters,
     barycentric,
     corner_directions,
@@ -40,9 +40,9 @@ from pipeline.transport.emitters import (
     sample_group,
     towards_face,
 )
-from pipeline.transport.sampling import uniform
-from pipeline.transport.traceable import Traceable
-from pipeline.transport.world import World, shading_normal, visibility
+from pipeline.tracing.sampling import uniform
+from pipeline.tracing.traceable import Traceable
+from pipeline.tracing.world import World, shading_normal, visibility
 
 _FIRST_SAMPLES, _PENUMBRA_SAMPLES = 16, 128
 _MOST_EXACT = 32

@@ -25,12 +25,12 @@ from pipeline._vector import (
     tangents,
 )
 from pipeline._work import Arrays, Workers
+from pipeline.radiosity.patches import CAST, Patches, carry_on, cast_ray, ends_at, matte_radiance, patch_point
 from pipeline.shading.sky import sky_at
-from pipeline.transport.patches import CAST, Patches, carry_on, cast_ray, ends_at, matte_radiance, patch_point
-from pipeline.transport.rays import intersect
-from pipeline.transport.sampling import cosine_direction, mix_bits, uniform
-from pipeline.transport.traceable import Traceable
-from pipeline.transport.world import MAX_LAYERS, World, face_point, find_hit, leave, shading_normal
+from pipeline.tracing.rays import intersect
+from pipeline.tracing.sampling import cosine_direction, mix_bits, uniform
+from pipeline.tracing.traceable import Traceable
+from pipeline.tracing.world import MAX_LAYERS, World, face_point, find_hit, leave, shading_normal
 
 RAYS_PER_ORIGIN = 8
 _RAYS_PER_CHUNK = 1 << 18

@@ -10,13 +10,13 @@ from pipeline._vector import Array
 from pipeline._work import Workers
 from pipeline.mesh.smoothing import hat_areas, hat_averages, roughness_rows, smooth
 from pipeline.mesh.topology import Mesh, components, distinct_rows, next_corner
+from pipeline.meshing.meshing import BakeMesh, side_normals
+from pipeline.radiosity.hemisphere import RAYS_PER_ORIGIN, gather_irradiance
+from pipeline.radiosity.levels import display_slope
+from pipeline.radiosity.patches import Patches, node_patches
+from pipeline.radiosity.photons import CAUSTIC, DIRECT, SPREAD
 from pipeline.scene.types import Scene
-from pipeline.transport.hemisphere import RAYS_PER_ORIGIN, gather_irradiance
-from pipeline.transport.levels import display_slope
-from pipeline.transport.meshing import BakeMesh, side_normals
-from pipeline.transport.patches import Patches, node_patches
-from pipeline.transport.photons import CAUSTIC, DIRECT, SPREAD
-from pipeline.transport.traceable import Traceable
+from pipeline.tracing.traceable import Traceable
 
 _PILOT_RAYS = 24
 _MEAN_RAYS, _MOST_RAYS = 180, 2048  # for each node, at an effort of 1

@@ -5,8 +5,8 @@ import numpy as np
 from pipeline._vector import Array
 from pipeline.scene.types import Scene
 from pipeline.shading.surface import mean_surfaces
-from pipeline.transport.camera import pixel_directions
-from pipeline.transport.traceable import Traceable
+from pipeline.tracing.camera import pixel_directions
+from pipeline.tracing.traceable import Traceable
 
 _WHITE_KEY, _GREY_KEY = 0.5, 0.2  # where a white surface in typical light, and the typical radiance, should land
 

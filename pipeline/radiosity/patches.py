@@ -25,10 +25,10 @@ from pipeline._vector import (
 from pipeline.mesh.topology import Mesh, areas
 from pipeline.shading.models import schlick
 from pipeline.shading.surface import Surface
-from pipeline.transport.brdf import diffuse_color, diffuse_share, sample_gloss, transmittance
-from pipeline.transport.rays import intersect, prefetch
-from pipeline.transport.sampling import pick, triangle_point, uniform
-from pipeline.transport.world import Hit, World, find_hit, view_of
+from pipeline.tracing.brdf import diffuse_color, diffuse_share, sample_gloss, transmittance
+from pipeline.tracing.rays import intersect, prefetch
+from pipeline.tracing.sampling import pick, triangle_point, uniform
+from pipeline.tracing.world import Hit, World, find_hit, view_of
 
 MEAN_DIFFUSE_FRESNEL = 0.008  # `lobe_fresnel`, averaged over two cosine-distributed directions
 CAST = np.dtype([("direction", "f8", 3), ("u", "f8"), ("v", "f8"), ("face", "i8")])

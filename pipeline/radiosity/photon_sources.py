@@ -25,11 +25,11 @@ from pipeline._vector import (
     tangents,
     to_world,
 )
-from pipeline.transport.emitters import Emitters, Sky, face_flux, lamp_intensity, sample_sky, sky_distribution
-from pipeline.transport.rays import intersect
-from pipeline.transport.sampling import cosine_direction, cumulate, polar, triangle_point, uniform
-from pipeline.transport.survey import Survey
-from pipeline.transport.world import MAX_LAYERS, World, find_hit, leave
+from pipeline.meshing.survey import Survey
+from pipeline.tracing.emitters import Emitters, Sky, face_flux, lamp_intensity, sample_sky, sky_distribution
+from pipeline.tracing.rays import intersect
+from pipeline.tracing.sampling import cosine_direction, cumulate, polar, triangle_point, uniform
+from pipeline.tracing.world import MAX_LAYERS, World, find_hit, leave
 
 FACE, LAMP, SUN, BRIGHT_SKY, SOFT_SKY = range(5)
 _SUN_GRID, _SKY_GRID = (1, 1, 96, 96), (8, 16, 16, 16)  # direction, then position

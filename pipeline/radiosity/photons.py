@@ -7,14 +7,14 @@ import numpy as np
 from pipeline._jit import inline, int64, kernel
 from pipeline._vector import Array, accumulate, add, dot, largest, load, mean, mul, scale, store, to_world
 from pipeline._work import Arrays, Workers, spans
-from pipeline.transport.brdf import DIFFUSE, PASSED, reflectance, sample, transmittance
-from pipeline.transport.emitters import Emitters
-from pipeline.transport.meshing import BakeMesh
-from pipeline.transport.photon_sources import SOFT_SKY, Sources, emit, plan_sources
-from pipeline.transport.rays import intersect, prefetch
-from pipeline.transport.sampling import pick, uniform
-from pipeline.transport.traceable import Traceable
-from pipeline.transport.world import World, hit_at, leave, prefetch_texels, view_of
+from pipeline.meshing.meshing import BakeMesh
+from pipeline.radiosity.photon_sources import SOFT_SKY, Sources, emit, plan_sources
+from pipeline.tracing.brdf import DIFFUSE, PASSED, reflectance, sample, transmittance
+from pipeline.tracing.emitters import Emitters
+from pipeline.tracing.rays import intersect, prefetch
+from pipeline.tracing.sampling import pick, uniform
+from pipeline.tracing.traceable import Traceable
+from pipeline.tracing.world import World, hit_at, leave, prefetch_texels, view_of
 
 # A photon is direct from an emitter that shadow rays can sample, and a caustic if it has met only gloss since.
 # It is spread once it has bounced diffusely, or if it is from the soft sky.

@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pipeline._quality import PRESETS
 from pipeline._vector import Array
 from pipeline._work import Workers
 from pipeline.mesh.decimate import decimate
 from pipeline.mesh.topology import Mesh, compact
+from pipeline.meshing.meshing import BakeMesh, side_normals
+from pipeline.radiosity.direct import DirectLight
+from pipeline.radiosity.indirect import describe_nodes, estimate_indirect, tamed
+from pipeline.radiosity.levels import auto_exposure
+from pipeline.radiosity.patches import corner_radiance
+from pipeline.radiosity.photons import DIRECT, aim_photons, trace_photons
+from pipeline.radiosity.shadows import ShadowMesh
 from pipeline.scene.types import Scene
 from pipeline.shading.surface import mean_surfaces
-from pipeline.transport.direct import DirectLight
-from pipeline.transport.indirect import describe_nodes, estimate_indirect, tamed
-from pipeline.transport.levels import auto_exposure
-from pipeline.transport.meshing import BakeMesh, side_normals
-from pipeline.transport.patches import corner_radiance
-from pipeline.transport.photons import DIRECT, aim_photons, trace_photons
-from pipeline.transport.quality import PRESETS
-from pipeline.transport.shadows import ShadowMesh
-from pipeline.transport.traceable import Traceable, triangle_materials
+from pipeline.tracing.traceable import Traceable, triangle_materials
 
 _PHOTONS_PER_NODE, _FEWEST_PHOTONS, _MOST_PHOTONS = 25, 1_000_000, 30_000_000  # at an effort of 1
 _UNSEEN_TOLERANCE = 6.0  # times that of what is seen

@@ -16,8 +16,8 @@ from pipeline.mesh.topology import (
     next_corner,
     runs,
 )
-from pipeline.transport.direct import DirectLight
-from pipeline.transport.levels import display_slope
+from pipeline.radiosity.direct import DirectLight
+from pipeline.radiosity.levels import display_slope
 
 # As shares of the bake's unit of length.
 _SHORTEST_EDGE = 1 / 450

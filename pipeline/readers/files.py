@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from pipeline._errors import InputError
-from pipeline.scene import limits
+from pipeline.readers import limits
 
 
 def is_url(reference: str) -> bool:

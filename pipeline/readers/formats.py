@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from pipeline._errors import InputError
-from pipeline.scene.images import ImageStore
-from pipeline.scene.model import Model
-from pipeline.scene.polygons import smoothed
+from pipeline.readers.images import ImageStore
+from pipeline.readers.model import Model
+from pipeline.readers.polygons import smoothed
 
 _SMOOTH_ANGLE = 30.0
 
@@ -14,20 +14,20 @@ _SMOOTH_ANGLE = 30.0
 def read_model(file: Path, images: ImageStore, smooth_angle: float | None) -> Model:
     suffix = file.suffix.lower()
     if suffix in (".gltf", ".glb"):
-        from pipeline.scene.gltf.reader import read_gltf
+        from pipeline.readers.gltf.reader import read_gltf
 
         model = read_gltf(file, images)
         smooth_angle = smooth_angle or 0.0  # the specification asks for flat faces
     elif suffix == ".obj":
-        from pipeline.scene.obj import read_obj
+        from pipeline.readers.obj import read_obj
 
         model = read_obj(file, images)
     elif suffix == ".ply":
-        from pipeline.scene.ply import read_ply
+        from pipeline.readers.ply import read_ply
 
         model = read_ply(file, images)
     elif suffix == ".stl":
-        from pipeline.scene.stl import read_stl
+        from pipeline.readers.stl import read_stl
 
         model = read_stl(file, images.files)
     else:

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._errors import InputError
-from pipeline.scene import limits
-from pipeline.scene.files import FileReader, is_url
-from pipeline.scene.model import Omissions
+from pipeline.readers import limits
+from pipeline.readers.files import FileReader, is_url
+from pipeline.readers.model import Omissions
 from pipeline.scene.types import Array, Image
 
 # Pillow knows more, but it reads some of them, such as EPS, by running other programs.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.scene import limits
+from pipeline.readers import limits
 from pipeline.scene.types import Array, Camera, Light, Material, Vec3
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._errors import InputError
-from pipeline.scene.images import ImageStore
-from pipeline.scene.model import Omissions, vec3
-from pipeline.scene.numbers import parse_number
-from pipeline.scene.text import decode_text
+from pipeline.readers.images import ImageStore
+from pipeline.readers.model import Omissions, vec3
+from pipeline.readers.numbers import parse_number
+from pipeline.readers.text import decode_text
 from pipeline.scene.types import Array, Material, Texture, Vec3, Wrap
 
 _WHITE, _BLACK = (1.0, 1.0, 1.0), (0.0, 0.0, 0.0)

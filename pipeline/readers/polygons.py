@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.scene import limits
-from pipeline.scene.model import Mesh, unit
+from pipeline.readers import limits
+from pipeline.readers.model import Mesh, unit
 from pipeline.scene.types import Array
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._errors import InputError
-from pipeline.scene import limits
-from pipeline.scene.files import FileReader
-from pipeline.scene.model import warn
+from pipeline.readers import limits
+from pipeline.readers.files import FileReader
+from pipeline.readers.model import warn
 from pipeline.scene.types import Array, Vec3
 
 _KEY, _FILL = np.array([-0.36, 0.8, 0.48]), np.array([0.8, 0.2, 0.56])

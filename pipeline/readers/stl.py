@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._errors import InputError
-from pipeline.scene import limits
-from pipeline.scene.files import FileReader
-from pipeline.scene.model import Mesh, Model, Part, warn
-from pipeline.scene.numbers import parse_rows
-from pipeline.scene.text import decode_text
+from pipeline.readers import limits
+from pipeline.readers.files import FileReader
+from pipeline.readers.model import Mesh, Model, Part, warn
+from pipeline.readers.numbers import parse_rows
+from pipeline.readers.text import decode_text
 from pipeline.scene.types import Array, Material
 
 _HEADER = 84

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pipeline.readers.model import unit
 from pipeline.scene.description import METRES_PER_UNIT, Placement
-from pipeline.scene.model import unit
 from pipeline.scene.types import Array
 
 

@@ -8,15 +8,15 @@ from pipeline._jit import device, kernel
 from pipeline._vector import ZERO, Array, Vec3, add, add_scaled, dot, load, mul, store
 from pipeline._work import Workers
 from pipeline.fit.parts import assemble, matte_parts
+from pipeline.gather.directions import grid_place, vertex_frames
+from pipeline.gather.gather import Gathered
+from pipeline.radiosity.radiosity import Radiosity
 from pipeline.render.layers import Hits, Paint, Surfaces, corners_of, end_to_end, interpolate, render_layers, surface_of
 from pipeline.render.picture import Picture
 from pipeline.scene.types import Camera, Scene
 from pipeline.shading.display import Display
 from pipeline.shading.surface import MaterialTable
 from pipeline.shading.walkthrough import unpack_rgbe
-from pipeline.transport.directions import grid_place, vertex_frames
-from pipeline.transport.gather import Gathered
-from pipeline.transport.radiosity import Radiosity
 
 # numba has no float16, so the bits are looked up. Roots interpolate better across a highlight's edge.
 _ROOT_OF_HALF = np.sqrt(np.arange(0x7C00, dtype=np.uint16).view(np.float16).astype(np.float32))

@@ -33,8 +33,8 @@ from pipeline.shading.display import Display, srgb_encode
 from pipeline.shading.sky import backdrop_at
 from pipeline.shading.surface import MaterialTable, Surface, Vec4, material_table, surface_at
 from pipeline.shading.walkthrough import Walkthrough
-from pipeline.transport.camera import camera_frame
-from pipeline.transport.rays import Tracer, intersect
+from pipeline.tracing.camera import camera_frame
+from pipeline.tracing.rays import Tracer, intersect
 
 # One sample in each cell of a 4 x 4 grid, and in each of 16 rows and 16 columns.
 _OFFSETS = np.array([((4 * i + j + 0.5) / 16, (4 * j + 3.5 - i) / 16) for j in range(4) for i in range(4)])

@@ -20,16 +20,16 @@ from pipeline._vector import (
     to_world,
 )
 from pipeline._work import Arrays, Workers, spans
+from pipeline.meshing.survey import solid_objects
 from pipeline.scene.types import Camera, Scene
 from pipeline.shading.sky import backdrop_at, sky_at
-from pipeline.transport.brdf import PASSED, evaluate, pdf, sample, transmittance
-from pipeline.transport.camera import camera_frame
-from pipeline.transport.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
-from pipeline.transport.rays import intersect
-from pipeline.transport.sampling import mis_weight, mix_bits, uniform
-from pipeline.transport.survey import solid_objects
-from pipeline.transport.traceable import Traceable
-from pipeline.transport.world import Hit, World, find_hit, leave, to_local, view_of, visibility
+from pipeline.tracing.brdf import PASSED, evaluate, pdf, sample, transmittance
+from pipeline.tracing.camera import camera_frame
+from pipeline.tracing.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
+from pipeline.tracing.rays import intersect
+from pipeline.tracing.sampling import mis_weight, mix_bits, uniform
+from pipeline.tracing.traceable import Traceable
+from pipeline.tracing.world import Hit, World, find_hit, leave, to_local, view_of, visibility
 
 _MAX_STEPS = 256
 _PATHS_PER_CHUNK = 1 << 18

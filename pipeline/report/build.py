@@ -13,6 +13,8 @@ from pipeline._work import Workers
 from pipeline.fit.objects import subjects
 from pipeline.fit.study import error_curves, paper_walkthrough, polar_patterns
 from pipeline.fit.walkthrough import Fitted, ObjectFit
+from pipeline.gather.gather import Gathered
+from pipeline.radiosity.radiosity import Radiosity
 from pipeline.render.baked import paint_for
 from pipeline.render.gathered import render_gathered
 from pipeline.render.layers import Paint, render_layers
@@ -24,8 +26,6 @@ from pipeline.report.views import Sightlines
 from pipeline.scene.types import Camera, Scene
 from pipeline.shading.local import HIGHLIGHTS, SHADINGS
 from pipeline.shading.walkthrough import Walkthrough
-from pipeline.transport.gather import Gathered
-from pipeline.transport.radiosity import Radiosity
 
 _PATHS = {"draft": 8, "normal": 32, "high": 512}  # for each pixel of the reference
 _MOST_CAMERAS = 3

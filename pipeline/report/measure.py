@@ -8,9 +8,9 @@ import numpy as np
 
 from pipeline._vector import Array
 from pipeline._work import Workers
+from pipeline.render.pathtracer import path_trace
 from pipeline.scene.types import Camera, Scene
 from pipeline.shading.display import Display
-from pipeline.transport.pathtracer import path_trace
 
 
 @dataclass(frozen=True)

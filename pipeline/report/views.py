@@ -7,8 +7,8 @@ import numpy as np
 
 from pipeline._vector import Array, unit_rows
 from pipeline.scene.types import Camera, Scene
-from pipeline.transport.camera import pixel_directions
-from pipeline.transport.rays import Tracer
+from pipeline.tracing.camera import pixel_directions
+from pipeline.tracing.rays import Tracer
 
 _PROBE = (48, 36)  # pixels, for judging a view
 _FOV = 30.0

@@ -55,4 +55,7 @@ class Stage:
     outputs: tuple[str, ...] = ()  # files that are copied to the output folder
     assets: tuple[str, ...] = ()  # package folders whose shaders, scripts and templates it uses
     reads_files: bool = False
+    path_settings: tuple[str, ...] = ()  # dotted keys that name files; their folders are no part of a cache key
+    # Called with this stage's figures and the thread count before any later stage is computed. It may refuse the job.
+    admit: Callable[[Job, Figures, int], None] | None = None
     has_kernels: bool = True

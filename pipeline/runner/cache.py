@@ -11,9 +11,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline.stages import store
-from pipeline.stages.base import Figures, Stage
-from pipeline.stages.store import Damaged
+from pipeline.runner import store
+from pipeline.runner.base import Figures, Stage
+from pipeline.runner.store import Damaged
 
 RESULT, _MANIFEST = "result.bin", "entry.json"
 _OWN_FOLDER = re.compile(r"[0-9a-f]{20}(\.partial)?")

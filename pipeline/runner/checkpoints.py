@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from pipeline._work import Arrays, Task
-from pipeline.stages import store
+from pipeline.runner import store
 
 INTERVAL = 10.0  # seconds between writes; a stage that takes less writes nothing
 _MOST_HELD = 128 << 20  # bytes of results waiting to be written

@@ -16,9 +16,9 @@ import numpy as np
 
 from pipeline._errors import InputError
 from pipeline._work import Arrays, Task
-from pipeline.stages.progress import Progress
-from pipeline.stages.sources import code_version
-from pipeline.stages.workers import Wait
+from pipeline.runner.progress import Progress
+from pipeline.runner.sources import code_version
+from pipeline.runner.workers import Wait
 
 CONNECT_SECONDS = 10.0
 IDLE_SECONDS = 120.0  # how long a cluster may have no workers

@@ -9,13 +9,11 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from pipeline._errors import InputError
-from pipeline.scene.files import match_loosely
-from pipeline.stages.base import Job, Stage
-from pipeline.stages.cache import Manifest, Recipe, Shelf, digest, read_manifest, verify
-from pipeline.stages.sources import code_version
-from pipeline.stages.store import Damaged
-
-_PATH_SETTINGS = ("scene.file", "scene.sky")
+from pipeline.readers.files import match_loosely
+from pipeline.runner.base import Job, Stage
+from pipeline.runner.cache import Manifest, Recipe, Shelf, digest, read_manifest, verify
+from pipeline.runner.sources import code_version
+from pipeline.runner.store import Damaged
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -33,10 +31,10 @@ def recipe_for(job: Job, stage: Stage, keys: Mapping[str, str | None]) -> Recipe
     return Recipe(stage.name, code, settings, {name: keys[name] for name in stage.needs})
 
 
-def key_with_files(recipe: Recipe, files_read: Mapping[Path, str | None]) -> str:
+def key_with_files(stage: Stage, recipe: Recipe, files_read: Mapping[Path, str | None]) -> str:
     """Files count by their names and contents, wherever they lie."""
     settings = dict(recipe.settings)
-    for name in _PATH_SETTINGS:
+    for name in stage.path_settings:
         if isinstance(path := json.loads(settings.get(name, "null")), str):
             settings[name] = PureWindowsPath(path).name
     contents = [(path.name, found) for path, found in files_read.items() if found]

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline._errors import InputError
-from pipeline.stages.progress import Progress
+from pipeline.runner.progress import Progress
 
 _FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 _REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.EISDIR, errno.ENAMETOOLONG)

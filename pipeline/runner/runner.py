@@ -11,16 +11,15 @@ from typing import Any
 
 from pipeline._errors import InputError
 from pipeline._work import core_count
-from pipeline.stages import cache, store
-from pipeline.stages.base import Context, Figures, Job, Stage
-from pipeline.stages.cache import Manifest, Recipe, Shelf
-from pipeline.stages.checkpoints import Checkpoints
-from pipeline.stages.lookup import Lookup, key_with_files, list_files, recipe_for, survey
-from pipeline.stages.outputs import locked, plain, publish, writing_to
-from pipeline.stages.progress import Progress, watching_compilation
-from pipeline.stages.resources import require_bake_memory
-from pipeline.stages.store import Damaged
-from pipeline.stages.workers import Pool, StageWorkers, Threads
+from pipeline.runner import cache, store
+from pipeline.runner.base import Context, Figures, Job, Stage
+from pipeline.runner.cache import Manifest, Recipe, Shelf
+from pipeline.runner.checkpoints import Checkpoints
+from pipeline.runner.lookup import Lookup, key_with_files, list_files, recipe_for, survey
+from pipeline.runner.outputs import locked, plain, publish, writing_to
+from pipeline.runner.progress import Progress, watching_compilation
+from pipeline.runner.store import Damaged
+from pipeline.runner.workers import Pool, StageWorkers, Threads
 
 METRICS_VERSION = 1
 _cache_log = logging.getLogger("pipeline.cache")  # about this run alone, so never kept with a result
@@ -51,7 +50,7 @@ def open_pool(threads: int | None, scheduler: str | None, progress: Progress) ->
     if scheduler is None:
         pool = Threads(threads)
     else:
-        from pipeline.stages.cluster import Cluster
+        from pipeline.runner.cluster import Cluster
 
         pool = Cluster(scheduler, progress)
     try:
@@ -72,7 +71,7 @@ class Runner:
         self._entries: dict[str, Manifest] = {}
         self._results: dict[str, Any] = {}
         self._computed: set[str] = set()
-        self._memory_checked = False
+        self._admitted: set[str] = set()
 
     def __enter__(self) -> "Runner":
         self._exit.enter_context(locked(self._job.output, self._progress))
@@ -174,9 +173,10 @@ class Runner:
 
     def _compute(self, name: str) -> None:
         stage, recipe = self._stages[name], self._recipe(name)
-        if "scene" in stage.needs and not self._memory_checked:
-            require_bake_memory(self._job, self.figures("scene"), self._threads or core_count())
-            self._memory_checked = True
+        for need in stage.needs:
+            if (admit := self._stages[need].admit) and need not in self._admitted:
+                admit(self._job, self.figures(need), self._threads or core_count())
+                self._admitted.add(need)
         inputs = {need: self.result(need) for need in stage.needs}
         self._progress.stage_started(name)
         shelf = Shelf(self._job.output, stage)
@@ -220,7 +220,7 @@ class Runner:
         with watching, _collecting_warnings() as warnings:
             store.save(folder / cache.RESULT, stage.compute(context), blocks)
         blocks.close()
-        key = key_with_files(recipe, context.files_read) if stage.reads_files else recipe.key
+        key = key_with_files(stage, recipe, context.files_read) if stage.reads_files else recipe.key
         files, contents = list_files(self._job, context.files_read), cache.describe_contents(folder)
         seconds = round(time.perf_counter() - start, 3)
         manifest = Manifest(key, recipe, files, seconds, warnings, plain(context.figures), contents)

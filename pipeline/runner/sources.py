@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).parent.parent
 # Parsing every module would take longer than the rest of a cached run. Ruff forbids relative imports.
 _IMPORT = re.compile(rb"^[ \t]*(?:from (pipeline[\w.]*) import (\([^)]*\)|.*)|import (pipeline[\w.]*))", re.MULTILINE)
 # These carry work and results about but do not change them.
-_PLUMBING = ("pipeline.stages.base", "pipeline.stages.resources")
+_PLUMBING = ("pipeline.runner.base", "pipeline.runner.resources", "pipeline.stages.memory")
 
 
 def _file_of(module: str, package: Path) -> Path | None:

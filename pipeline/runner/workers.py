@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
 from pipeline._work import Arrays, Task, Workers, core_count
-from pipeline.stages.checkpoints import Checkpoints
-from pipeline.stages.progress import Progress
+from pipeline.runner.checkpoints import Checkpoints
+from pipeline.runner.progress import Progress
 
 Wait = Callable[[], Arrays]
 

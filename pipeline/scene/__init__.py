@@ -1,1 +1,1 @@
-"""Plain scene data, and the readers and shapes that make it."""
+"""A scene as plain data, and what a user can say about one."""

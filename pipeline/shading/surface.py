@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline._jit import device, inline, int64, kernel
 from pipeline._vector import ZERO, Array, Vec3, add_scaled, largest, load, mix, mul, scale
-from pipeline.scene.model import srgb_to_linear
+from pipeline.readers.model import srgb_to_linear
 from pipeline.scene.types import Image, Material, Model, Texture, Wrap
 
 LAMBERT, GGX, PHONG, BLINN_PHONG, TORRANCE_SPARROW = range(5)  # the order of `Model`

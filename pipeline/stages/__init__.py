@@ -1,1 +1,1 @@
-"""The stages of a bake, and the runner and cache around them."""
+"""One thin file for each stage, their order, and pictures of a job."""

@@ -1,6 +1,6 @@
 """The compare stage: every fit beside the path tracer."""
 
-from pipeline.stages.base import Context, Stage
+from pipeline.runner.base import Context, Stage
 
 
 def compute(context: Context) -> None:

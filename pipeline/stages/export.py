@@ -1,6 +1,6 @@
 """The export stage: the files that people open."""
 
-from pipeline.stages.base import Context, Stage
+from pipeline.runner.base import Context, Stage
 
 OUTPUTS = ("walkthrough.html", "walkthrough.glb", "walkthrough.x3d", "walkthrough.wrl")
 

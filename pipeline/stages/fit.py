@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-from pipeline.stages.base import Context, Stage
+from pipeline.runner.base import Context, Stage
 
 if TYPE_CHECKING:
     from pipeline.fit.walkthrough import Fitted

@@ -2,15 +2,15 @@
 
 from typing import TYPE_CHECKING
 
-from pipeline.stages.base import Context, Stage
-from pipeline.stages.resources import require_disk
+from pipeline.runner.base import Context, Stage
+from pipeline.runner.resources import require_disk
 
 if TYPE_CHECKING:
-    from pipeline.transport.gather import Gathered
+    from pipeline.gather.gather import Gathered
 
 
 def compute(context: Context) -> "Gathered":
-    from pipeline.transport.gather import gather_bytes, gather_gloss
+    from pipeline.gather.gather import gather_bytes, gather_gloss
 
     scene, mesh, radiosity = (context.inputs[name] for name in STAGE.needs)
     options = context.job.options("gather")

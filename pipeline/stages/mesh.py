@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from pipeline.stages.base import Context, Stage
+from pipeline.runner.base import Context, Stage
 
 if TYPE_CHECKING:
-    from pipeline.transport.meshing import BakeMesh
+    from pipeline.meshing.meshing import BakeMesh
 
 
 def compute(context: Context) -> "BakeMesh":
-    from pipeline.transport.meshing import build_mesh
+    from pipeline.meshing.meshing import build_mesh
 
     mesh = build_mesh(
         context.inputs["scene"], quality=context.quality, threads=context.workers.threads, **context.job.options("mesh")

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 from pipeline._errors import InputError
 from pipeline._modes import BAKED_MODES, MODES
 from pipeline._work import Workers
-from pipeline.stages.base import Job
+from pipeline.runner.base import Job
+from pipeline.runner.progress import Progress, watching_compilation
+from pipeline.runner.resources import require_memory
+from pipeline.runner.runner import Runner, open_pool
+from pipeline.runner.workers import StageWorkers
 from pipeline.stages.chain import STAGES
-from pipeline.stages.progress import Progress, watching_compilation
-from pipeline.stages.resources import picture_memory, require_memory
-from pipeline.stages.runner import Runner, open_pool
-from pipeline.stages.workers import StageWorkers
+from pipeline.stages.memory import picture_memory
 
 if TYPE_CHECKING:
     from pipeline.render.picture import Picture
@@ -109,7 +110,7 @@ def render_picture(
 
                 return render_gathered(scene, solved[0], solved[1], display, view, shot.size, workers)
 
-            from pipeline.transport.pathtracer import path_trace
+            from pipeline.render.pathtracer import path_trace
 
             radiance = path_trace(scene, view, shot.size, workers, shot.samples or _DEFAULT_SAMPLES)
             return Picture.from_radiance(radiance, display)

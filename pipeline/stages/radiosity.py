@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from pipeline.stages.base import Context, Stage
+from pipeline.runner.base import Context, Stage
 
 if TYPE_CHECKING:
-    from pipeline.transport.radiosity import Radiosity
+    from pipeline.radiosity.radiosity import Radiosity
 
 
 def compute(context: Context) -> "Radiosity":
-    from pipeline.transport.radiosity import solve_radiosity
+    from pipeline.radiosity.radiosity import solve_radiosity
 
     scene, mesh, options = context.inputs["scene"], context.inputs["mesh"], context.job.options("radiosity")
     radiosity = solve_radiosity(scene, mesh, context.workers, quality=context.quality, **options)

@@ -2,15 +2,16 @@
 
 from typing import TYPE_CHECKING
 
-from pipeline.stages.base import Context, Stage
+from pipeline.runner.base import Context, Stage
+from pipeline.stages.memory import require_bake_memory
 
 if TYPE_CHECKING:
     from pipeline.scene.types import Scene
 
 
 def compute(context: Context) -> "Scene":
-    from pipeline.scene.assemble import load_scene
-    from pipeline.scene.files import FileReader
+    from pipeline.assembly.assemble import load_scene
+    from pipeline.readers.files import FileReader
 
     job, files = context.job, FileReader()
     scene = load_scene(job.scene, job.path.parent, job.read_description, files)
@@ -26,4 +27,13 @@ def compute(context: Context) -> "Scene":
     return scene
 
 
-STAGE = Stage("scene", compute, settings=("scene",), assets=("scene",), reads_files=True, has_kernels=False)
+STAGE = Stage(
+    "scene",
+    compute,
+    settings=("scene",),
+    assets=("assembly", "readers"),
+    reads_files=True,
+    path_settings=("scene.file", "scene.sky"),
+    admit=require_bake_memory,
+    has_kernels=False,
+)

@@ -1,1 +1,1 @@
-"""Light transport: rays, BRDFs, emitters, photons, the gather and the path tracer."""
+"""What every tracer shares: rays, the world that they meet, BRDFs, emitters and sampling."""

@@ -23,7 +23,7 @@ from pipeline._vector import (
 )
 from pipeline.shading.models import ggx_lobe, half_cosine_squared, lobe_fresnel, schlick
 from pipeline.shading.surface import BLINN_PHONG, GGX, LAMBERT, PHONG, TORRANCE_SPARROW, Surface
-from pipeline.transport.sampling import cosine_direction, polar
+from pipeline.tracing.sampling import cosine_direction, polar
 
 ABSORBED, DIFFUSE, GLOSS, PASSED = range(4)
 MIRROR_ALPHA = 5e-4  # a perfect mirror is a lobe this narrow: 0.06 degrees

@@ -30,8 +30,8 @@ from pipeline._vector import (
 from pipeline.mesh.tree import median_split, reduce_up
 from pipeline.scene.types import Light
 from pipeline.shading.sky import sky_at
-from pipeline.transport.sampling import cumulate, pick, polar, triangle_point, uniform
-from pipeline.transport.world import World, face_areas, face_point, find_hit
+from pipeline.tracing.sampling import cumulate, pick, polar, triangle_point, uniform
+from pipeline.tracing.world import World, face_areas, face_point, find_hit
 
 SHARP_LAMPS = 8
 _SKY_CEILING = 4.0  # times the mean radiance: where the sky's bright part begins

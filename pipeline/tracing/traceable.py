@@ -9,9 +9,9 @@ from pipeline._vector import Array
 from pipeline.mesh.charts import extrapolate
 from pipeline.scene.types import Scene
 from pipeline.shading.surface import material_table
-from pipeline.transport.emitters import Emitters, build_emitters
-from pipeline.transport.rays import Tracer
-from pipeline.transport.world import World, face_records, find_lifted, tracer_for
+from pipeline.tracing.emitters import Emitters, build_emitters
+from pipeline.tracing.rays import Tracer
+from pipeline.tracing.world import World, face_records, find_lifted, tracer_for
 
 
 def triangle_materials(scene: Scene) -> Array:

@@ -24,8 +24,8 @@ from pipeline._vector import (
     unit_rows,
 )
 from pipeline.shading.surface import MaterialTable, Surface, Vec4, surface_at, texel_start, texture_place
-from pipeline.transport.brdf import transmittance
-from pipeline.transport.rays import Tracer, intersect, occluded, prefetch
+from pipeline.tracing.brdf import transmittance
+from pipeline.tracing.rays import Tracer, intersect, occluded, prefetch
 
 MAX_LAYERS = 64  # of glass and cut-outs along one ray
 _OFFSET = 4e-6  # rays start this share of a triangle's largest coordinate above it: about 32 float32 steps

@@ -10,7 +10,7 @@ import pytest
 import trimesh
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.scene.writers import OBJ_TRIANGLE, areas, corners, describe, load, material_of, refusal, volume, write
+from tests.support.writers import OBJ_TRIANGLE, areas, corners, describe, load, material_of, refusal, volume, write
 
 ROOM = {"type": "box", "name": "walls", "size": [5, 3, 4], "position": [0, 1.5, 0], "flip": True}
 CRATE = {"type": "box", "name": "crate", "position": [1, 0.5, 0]}

@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 from pipeline.api import load_job
-from pipeline.scene.assemble import load_scene
-from pipeline.scene.files import FileReader
+from pipeline.assembly.assemble import load_scene
+from pipeline.readers.files import FileReader
 
 ROOT = Path(__file__).parents[2]
 _MEMORY_POLL_SECONDS = 0.02

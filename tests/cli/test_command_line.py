@@ -13,7 +13,7 @@ import pipeline as package
 from pipeline import _modes
 from pipeline.cli import terminal
 from pipeline.stages.chain import select
-from tests.runner.program import ENVIRONMENT, ROOT, computed, pipeline, refusal
+from tests.support.program import ENVIRONMENT, ROOT, computed, pipeline, refusal
 
 
 def imported_by(folder, *words):
@@ -110,7 +110,7 @@ def test_plain_lines_give_the_time_left(monkeypatch, capsys):
 def test_compiling_is_announced_once(capsys):
     import numba
 
-    from pipeline.stages.progress import watching_compilation
+    from pipeline.runner.progress import watching_compilation
 
     double = numba.njit(lambda x: 2 * x)
     for announcements in (1, 0):

@@ -13,9 +13,9 @@ from pipeline.export.files import write_walkthrough
 from pipeline.export.three import write_three_module
 from pipeline.scene.types import Camera
 from pipeline.shading.display import Display
-from tests.viewing.samples import EXPOSURE, sample_walkthrough
-from tests.web.browsing import ROOT, difference, rendered, screenshot
-from tests.web.scenes import AWKWARD_NAME, awkwardly_named, highlight_offset, only, shiny_ball
+from tests.support.browsing import ROOT, difference, rendered, screenshot
+from tests.support.samples import EXPOSURE, sample_walkthrough
+from tests.support.scenes import AWKWARD_NAME, awkwardly_named, highlight_offset, only, shiny_ball
 
 BALLS = ("copper ball", "plastic ball", "worn ball")
 X3D_FILES = ("walkthrough.x3d", "walkthrough.wrl")
@@ -29,7 +29,7 @@ def open_in(new_page, serve, tmp_path):
         write_walkthrough(walkthrough, tmp_path)
         write_three_module(tmp_path)
         page = new_page()
-        page.goto(f"{serve(tmp_path)}/tests/web/{viewer}.html")
+        page.goto(f"{serve(tmp_path)}/tests/export/{viewer}.html")
         page.wait_for_function("() => Boolean(window.show)")
         return page
 

@@ -20,7 +20,7 @@ from pipeline.export.numbers import decimal_rows, face_rows
 from pipeline.scene.types import Camera, Image, Light, Material, Model, Texture, Wrap
 from pipeline.shading.display import Display
 from pipeline.shading.walkthrough import FITS, Fit, Part, Walkthrough
-from tests.viewing.samples import sample_walkthrough
+from tests.support.samples import sample_walkthrough
 
 seeded = settings(suppress_health_check=list(HealthCheck))  # the seed is tests/conftest.py's
 names = st.text(st.characters(), max_size=8)

@@ -13,15 +13,15 @@ from pipeline.fit.objects import extended_error, extended_radiance, subjects
 from pipeline.fit.smoothing import unbend
 from pipeline.fit.solvers import gram, smooth_nonnegative
 from pipeline.fit.walkthrough import fit_walkthrough
+from pipeline.gather.gather import gather_gloss
 from pipeline.render.baked import render_baked
 from pipeline.render.gathered import render_gathered
+from pipeline.render.pathtracer import path_trace
 from pipeline.scene.types import Light, Material
 from pipeline.shading.display import Display, srgb_decode
 from pipeline.shading.walkthrough import unpack_rgbe
-from pipeline.transport.gather import gather_gloss
-from pipeline.transport.pathtracer import path_trace
-from tests.light.stage import Bake, ball, box, ceiling, floor, lamp, make_scene, uniform_sky
-from tests.viewing.samples import grid
+from tests.support.samples import grid
+from tests.support.stage import Bake, ball, box, ceiling, floor, lamp, make_scene, uniform_sky
 
 NORMALS = trimesh.creation.icosphere(2).vertices
 VIEWS = trimesh.creation.icosphere(3).vertices

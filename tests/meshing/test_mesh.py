@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from pipeline.mesh.topology import areas, edge_lengths, edge_names, twins
-from pipeline.transport.meshing import build_mesh
-from tests.light.stage import Bake, Shape, box, ceiling, floor, lamp, make_scene
+from pipeline.meshing.meshing import build_mesh
+from tests.support.stage import Bake, Shape, box, ceiling, floor, lamp, make_scene
 
 
 def assert_closed(mesh, area):

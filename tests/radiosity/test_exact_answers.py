@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from pipeline._work import Workers
+from pipeline.render.pathtracer import path_trace
 from pipeline.scene.types import Image, Light, Material, Texture
-from pipeline.transport.pathtracer import path_trace
-from tests.light.stage import (
+from tests.support.stage import (
     BLACK,
     DOWN,
     GREY,

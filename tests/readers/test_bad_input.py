@@ -15,8 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline._errors import InputError
-from pipeline.scene.polygons import area_vectors, triangulate
-from tests.scene.writers import OBJ_TRIANGLE, TRIANGLE, Gltf, describe, load, one_triangle, picture, refusal, write
+from pipeline.readers.polygons import area_vectors, triangulate
+from tests.support.writers import OBJ_TRIANGLE, TRIANGLE, Gltf, describe, load, one_triangle, picture, refusal, write
 
 PLY = (
     "ply\nformat ascii 1.0\nelement vertex 3\nproperty float x\nproperty float y\nproperty float z\n"

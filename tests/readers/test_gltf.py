@@ -10,7 +10,7 @@ import trimesh
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pipeline.api import load_job, render_job
-from tests.scene.writers import TRIANGLE, Gltf, areas, corners, load, one_triangle, picture, volume, write
+from tests.support.writers import TRIANGLE, Gltf, areas, corners, load, one_triangle, picture, volume, write
 
 QUARTER_TURN_Z = [0, 0, math.sqrt(0.5), math.sqrt(0.5)]
 

@@ -7,8 +7,8 @@ import pytest
 import trimesh
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pipeline.scene.files import FileReader
-from tests.scene.writers import OBJ_TRIANGLE, TRIANGLE, areas, corners, load, material_of, picture, volume, write
+from pipeline.readers.files import FileReader
+from tests.support.writers import OBJ_TRIANGLE, TRIANGLE, areas, corners, load, material_of, picture, volume, write
 
 ELL = [(2, 1), (1, 1), (1, 2), (0, 2), (0, 0), (2, 0)]  # a fan from its first corner spills outside
 ROOF = "v 0 0 0\nv 1 0 0\nv 0 1 0\nv -1 0 1\n{}f 1 2 3\n{}f 1 3 4\n"  # bent by 45 degrees

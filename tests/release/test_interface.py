@@ -11,7 +11,7 @@ import pytest
 
 import pipeline as package
 from pipeline.cli.arguments import build_parser
-from tests.runner.program import ENVIRONMENT, ROOT, bake, computed, exports, pipeline, write_job
+from tests.support.program import ENVIRONMENT, ROOT, bake, computed, exports, pipeline, write_job
 
 JOB_FLAGS = "--output out --quality high --set fit.lights=2 --set quality=draft"
 WORK_FLAGS = f"{JOB_FLAGS} --threads 2 --scheduler tcp://127.0.0.1:8786"

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter
 
 import pipeline as package
 from pipeline.export.glb_reader import read_walkthrough
-from tests.runner.program import pipeline
+from tests.support.program import pipeline
 
 RELEASE = Path(__file__).parent / "00eb0be"
 MODES = ("local", "diffuse", "paper", "refined", "portable", "extended")

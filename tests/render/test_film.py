@@ -11,7 +11,7 @@ from pipeline._work import Workers
 from pipeline.render.baked import render_baked
 from pipeline.render.film import camera_path, render_film
 from pipeline.scene.types import Camera
-from tests.viewing.samples import sample_walkthrough
+from tests.support.samples import sample_walkthrough
 
 SAMPLE, SIZE = sample_walkthrough(), (48, 36)
 

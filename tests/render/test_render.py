@@ -18,7 +18,7 @@ from pipeline.render.picture import Picture, save_picture
 from pipeline.scene.types import Camera, Light, Material
 from pipeline.shading.display import Display, srgb_encode
 from pipeline.shading.walkthrough import Fit, Walkthrough, pack_rgbe, pack_weights
-from tests.viewing.samples import grid, make_part, sample_walkthrough
+from tests.support.samples import grid, make_part, sample_walkthrough
 
 WHITE = Material(base_color=(1, 1, 1))
 HEAD_ON = Camera("head-on", (0, 0, 2), (0, 0, 0), fov=0.01)

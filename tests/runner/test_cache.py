@@ -7,11 +7,11 @@ from dataclasses import replace
 import pytest
 
 from pipeline import InputError
-from pipeline.stages import checkpoints, store
-from pipeline.stages.lookup import survey
-from pipeline.stages.progress import Progress
-from pipeline.stages.runner import Runner, open_pool
-from pipeline.stages.sources import _scan, code_version
+from pipeline.runner import checkpoints, store
+from pipeline.runner.lookup import survey
+from pipeline.runner.progress import Progress
+from pipeline.runner.runner import Runner, open_pool
+from pipeline.runner.sources import _scan, code_version
 from tests.runner import toys
 from tests.runner.toys import NAMES, STAGES, answer, computed_by, job_in
 

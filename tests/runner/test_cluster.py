@@ -13,12 +13,12 @@ import pytest
 from distributed import Client
 
 from pipeline import InputError
-from pipeline.stages import cluster
-from pipeline.stages.progress import Progress
-from pipeline.stages.runner import open_pool
-from pipeline.stages.workers import StageWorkers
+from pipeline.runner import cluster
+from pipeline.runner.progress import Progress
+from pipeline.runner.runner import open_pool
+from pipeline.runner.workers import StageWorkers
 from tests.runner import toys
-from tests.runner.program import ENVIRONMENT, errors, exports, pipeline
+from tests.support.program import ENVIRONMENT, errors, exports, pipeline
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
@@ -66,7 +66,7 @@ def workers_on(address):
 def test_a_bake_that_loses_a_worker_equals_the_local_one(dask, fresh, clean_run):
     doomed, survivor = dask.add_workers(2)
     words = ("kill-worker", "gather", "run", "job.yaml", "--until", "export", "--scheduler", dask.address)
-    done = pipeline(fresh, *words, module="tests.runner.faults", env=ENVIRONMENT | {"WORKER": str(doomed.pid)})
+    done = pipeline(fresh, *words, module="tests.support.faults", env=ENVIRONMENT | {"WORKER": str(doomed.pid)})
     assert (doomed.wait(30), survivor.poll(), errors(done)) == (-9, None, [])
     assert exports(fresh) == exports(clean_run)
 

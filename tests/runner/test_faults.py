@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.runner.program import bake, computed, exports, pipeline, refusal
+from tests.support.program import bake, computed, exports, pipeline, refusal
 
 RUN = ("run", "job.yaml", "--until", "export")
 
@@ -22,7 +22,7 @@ def test_a_bake_stopped_in_each_heavy_stage_carries_on_to_the_same_result(fresh,
     before = []
     for fault, stage, threads in zip(faults, ("radiosity", "gather", "fit"), (1, 3, 1), strict=True):
         status = -9 if fault == "kill" else 130
-        done = pipeline(fresh, fault, stage, *RUN, "--threads", threads, status=status, module="tests.runner.faults")
+        done = pipeline(fresh, fault, stage, *RUN, "--threads", threads, status=status, module="tests.support.faults")
         assert resumed_stages(done) == before
         assert done.stderr == ("" if fault == "kill" else "Stopped. Run the same command to carry on.\n")
         before = [stage]

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
+from pipeline.runner import store
 from pipeline.scene.types import Camera, Image, Material, Texture
-from pipeline.stages import store
 
 leaves = st.one_of(
     st.none(),

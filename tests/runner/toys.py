@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.stages.base import Job, Stage
-from pipeline.stages.progress import Progress
-from pipeline.stages.runner import Runner, open_pool
+from pipeline.runner.base import Job, Stage
+from pipeline.runner.progress import Progress
+from pipeline.runner.runner import Runner, open_pool
 
 COUNT = 12
 

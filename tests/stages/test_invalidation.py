@@ -8,10 +8,10 @@ from PIL import Image
 from pipeline import load_job
 from pipeline._modes import STAGE_NAMES
 from pipeline.config.settings import Config
+from pipeline.runner.lookup import survey
+from pipeline.runner.sources import PACKAGE, source_files
 from pipeline.stages.chain import STAGES
-from pipeline.stages.lookup import survey
-from pipeline.stages.sources import PACKAGE, source_files
-from tests.runner.program import bake, computed, exports, pipeline
+from tests.support.program import bake, computed, exports, pipeline
 
 
 def stale(folder, settings=None):
@@ -80,11 +80,11 @@ def test_other_lights_recompute_the_fit_and_going_back_recomputes_nothing(baked,
 @pytest.mark.parametrize(
     ("file", "first"),
     [
-        ("scene/teapot.json", "scene"),
-        ("scene/assemble.py", "scene"),
+        ("assembly/teapot.json", "scene"),
+        ("assembly/assemble.py", "scene"),
         ("mesh/cut.py", "mesh"),
-        ("transport/photons.py", "radiosity"),
-        ("transport/gather.py", "gather"),
+        ("radiosity/photons.py", "radiosity"),
+        ("gather/gather.py", "gather"),
         ("fit/paper.py", "fit"),
         ("viewer/shaders/lighting.glsl", "export"),
         ("report/build.py", "compare"),

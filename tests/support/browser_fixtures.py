@@ -9,8 +9,8 @@ import threading
 import pytest
 
 from pipeline.export.files import write_walkthrough
-from tests.viewing.samples import sample_walkthrough
-from tests.web.browsing import CHROMIUM_FLAGS, ROOT, SIZE
+from tests.support.browsing import CHROMIUM_FLAGS, ROOT, SIZE
+from tests.support.samples import sample_walkthrough
 
 
 def _missing(reason):
@@ -76,7 +76,7 @@ def serve(node_modules):
 
     class Handler(http.server.SimpleHTTPRequestHandler):
         def translate_path(self, path):
-            inside = path.startswith(("/node_modules/", "/tests/web/"))
+            inside = path.startswith(("/node_modules/", "/tests/export/"))
             return str(ROOT / path[1:].partition("?")[0]) if inside else super().translate_path(path)
 
         def log_message(self, *_):

@@ -1,4 +1,4 @@
-"""The command line, with a real signal sent at a chosen moment: `python -m tests.runner.faults FAULT STAGE ...`."""
+"""The command line, with a real signal sent at a chosen moment: `python -m tests.support.faults FAULT STAGE ...`."""
 
 import ctypes
 import os
@@ -37,7 +37,7 @@ def run(fault, stage, *words):
     advance, waiting = terminal.Lines.advance, [FAULTS[fault]]
 
     def advance_into_fault(self, label, done, total):
-        from pipeline.stages import checkpoints
+        from pipeline.runner import checkpoints
 
         advance(self, label, done, total)
         if fault == "kill":  # it gets no last word, so it can keep only what was written on the clock

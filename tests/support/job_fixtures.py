@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from tests.runner.program import bake, write_job
+from tests.support.program import bake, write_job
 
 
 @pytest.fixture(scope="session")

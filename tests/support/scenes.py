@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline.scene.types import Camera
 from pipeline.shading.walkthrough import pack_rgbe
-from tests.viewing.samples import sample_walkthrough
+from tests.support.samples import sample_walkthrough
 
 AWKWARD_NAME = '</script><img src=x onerror="document.title=1"> {{script}} <!-- \\ "é" ]]> & 茶'
 

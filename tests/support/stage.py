@@ -7,10 +7,10 @@ import trimesh
 
 from pipeline._vector import unit_rows
 from pipeline._work import Workers
+from pipeline.meshing.meshing import build_mesh
+from pipeline.radiosity.radiosity import solve_radiosity
 from pipeline.scene.types import Camera, Geometry, Material, Scene, SceneObject
-from pipeline.transport.meshing import build_mesh
-from pipeline.transport.radiosity import solve_radiosity
-from pipeline.transport.rays import Tracer
+from pipeline.tracing.rays import Tracer
 
 GREY = Material(base_color=(0.5, 0.5, 0.5))
 BLACK = Material(base_color=(0.0, 0.0, 0.0))

@@ -9,10 +9,10 @@ import PIL.Image
 import pytest
 
 from pipeline._errors import InputError
+from pipeline.assembly.assemble import load_scene
 from pipeline.config.job import read_description
-from pipeline.scene.assemble import load_scene
+from pipeline.readers.files import FileReader
 from pipeline.scene.description import SceneSettings
-from pipeline.scene.files import FileReader
 
 TRIANGLE = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0]], "f4")
 OBJ_TRIANGLE = "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"

@@ -8,12 +8,12 @@ from pipeline._jit import kernel
 from pipeline._vector import add_scaled, load, store
 from pipeline.scene.types import Material
 from pipeline.shading.surface import mean_surfaces
-from pipeline.transport import brdf
-from pipeline.transport.emitters import sample_sky, sample_tree, sky_distribution, sky_pdf, tree_pdf
-from pipeline.transport.rays import intersect
-from pipeline.transport.sampling import uniform
-from pipeline.transport.traceable import Traceable
-from tests.light.stage import lamp, make_scene, quad
+from pipeline.tracing import brdf
+from pipeline.tracing.emitters import sample_sky, sample_tree, sky_distribution, sky_pdf, tree_pdf
+from pipeline.tracing.rays import intersect
+from pipeline.tracing.sampling import uniform
+from pipeline.tracing.traceable import Traceable
+from tests.support.stage import lamp, make_scene, quad
 
 COUNT, BINS, FINE = 100_000, 12, 64
 WHITE = (1.0, 1.0, 1.0)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._errors import InputError
-from pipeline.scene.gltf.schema import MeshoptSpan
+from pipeline.readers.gltf.schema import MeshoptSpan
 from pipeline.scene.types import Array
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from pydantic import ValidationError
 
 from pipeline._errors import InputError
-from pipeline.scene import limits
-from pipeline.scene.files import FileReader, is_url
-from pipeline.scene.gltf import schema
-from pipeline.scene.model import Omissions, listing
-from pipeline.scene.text import decode_text
+from pipeline.readers import limits
+from pipeline.readers.files import FileReader, is_url
+from pipeline.readers.gltf import schema
+from pipeline.readers.model import Omissions, listing
+from pipeline.readers.text import decode_text
 from pipeline.scene.types import Array
 
 Item = TypeVar("Item")
@@ -191,7 +191,7 @@ class Document:
         return data[span.byte_offset : end]
 
     def _decompress(self, span: schema.MeshoptSpan, index: int) -> memoryview:
-        from pipeline.scene.gltf.compression import decode_meshopt
+        from pipeline.readers.gltf.compression import decode_meshopt
 
         self._decompressed_bytes += span.count * span.byte_stride
         limits.check_limit(self._decompressed_bytes, limits.FILE_BYTES, "decompressed bytes", self.file)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.scene.gltf import schema
-from pipeline.scene.gltf.document import Document
-from pipeline.scene.images import ImageStore
-from pipeline.scene.model import vec3
+from pipeline.readers.gltf import schema
+from pipeline.readers.gltf.document import Document
+from pipeline.readers.images import ImageStore
+from pipeline.readers.model import vec3
 from pipeline.scene.types import Material, Texture, Wrap
 
 _WRAPS: dict[int, Wrap] = {33071: "clamp", 33648: "mirror"}

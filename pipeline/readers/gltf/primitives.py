@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.scene.gltf import schema
-from pipeline.scene.gltf.document import Document
-from pipeline.scene.model import Mesh
-from pipeline.scene.transforms import normal_matrices
+from pipeline.readers.gltf import schema
+from pipeline.readers.gltf.document import Document
+from pipeline.readers.model import Mesh
+from pipeline.readers.transforms import normal_matrices
 from pipeline.scene.types import Array
 
 TRIANGLES, STRIP, FAN = 4, 5, 6
@@ -56,7 +56,7 @@ class _Source:
         self._corners: Array | None = None
         self._decoded: dict[str, Array] = {}
         if draco := primitive.draco:
-            from pipeline.scene.gltf.compression import decode_draco
+            from pipeline.readers.gltf.compression import decode_draco
 
             self._corners, self._decoded = decode_draco(
                 bytes(document.view(draco.buffer_view)), draco.attributes, document.file

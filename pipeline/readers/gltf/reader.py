@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.scene import limits, transforms
-from pipeline.scene.gltf import schema
-from pipeline.scene.gltf.document import Document
-from pipeline.scene.gltf.materials import MaterialReader
-from pipeline.scene.gltf.primitives import declared_triangles, has_surface, read_primitive
-from pipeline.scene.images import ImageStore
-from pipeline.scene.model import Mesh, Model, Part, Tally, unit, vec3
+from pipeline.readers import limits, transforms
+from pipeline.readers.gltf import schema
+from pipeline.readers.gltf.document import Document
+from pipeline.readers.gltf.materials import MaterialReader
+from pipeline.readers.gltf.primitives import declared_triangles, has_surface, read_primitive
+from pipeline.readers.images import ImageStore
+from pipeline.readers.model import Mesh, Model, Part, Tally, unit, vec3
 from pipeline.scene.types import Array, Camera, Light
 
 

@@ -9,7 +9,7 @@ from pipeline._vector import Array, unit_rows
 from pipeline.render.layers import join_parts
 from pipeline.scene.types import Camera
 from pipeline.shading.walkthrough import Walkthrough
-from pipeline.transport.rays import Tracer
+from pipeline.tracing.rays import Tracer
 
 STYLES = ("walk", "orbit", "fly")
 EYE_HEIGHT = 1.6

@@ -9,7 +9,7 @@ import pytest
 from pipeline.scene.types import Camera
 from pipeline.viewer.desktop.batches import make_batches
 from pipeline.viewer.desktop.navigation import BODY_RADIUS, EYE_HEIGHT, Navigator, Obstacles
-from tests.viewing.samples import grid, make_part, sample_walkthrough
+from tests.support.samples import grid, make_part, sample_walkthrough
 
 SAMPLE = sample_walkthrough()
 FORWARD = np.array([0.0, 0.0, 1.0])

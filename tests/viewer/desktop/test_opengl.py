@@ -10,7 +10,7 @@ from pipeline._modes import METHODS
 from pipeline._work import Workers
 from pipeline.render.baked import render_baked
 from pipeline.viewer.desktop.look import Look
-from tests.viewing.samples import sample_walkthrough
+from tests.support.samples import sample_walkthrough
 
 SAMPLE, SIZE = sample_walkthrough(), (240, 180)
 FRONT = SAMPLE.cameras[0]

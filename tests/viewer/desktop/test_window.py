@@ -16,7 +16,7 @@ from pipeline._errors import InputError
 from pipeline._work import Workers
 from pipeline.render.baked import render_baked
 from pipeline.viewer.desktop.window import view
-from tests.viewing.samples import sample_walkthrough
+from tests.support.samples import sample_walkthrough
 
 SAMPLE, SIZE = sample_walkthrough(), (320, 240)
 
@@ -24,9 +24,9 @@ SAMPLE, SIZE = sample_walkthrough(), (320, 240)
 def launch(folder, environment, prelude="", **options):
     # A background job inherits an ignored SIGINT, and Python then installs no handler for it.
     code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); " + prelude
-    code += "from pipeline.viewer.desktop.window import view; from tests.viewing.samples import sample_walkthrough; "
+    code += "from pipeline.viewer.desktop.window import view; from tests.support.samples import sample_walkthrough; "
     code += f"view(sample_walkthrough(), size={SIZE}, **{options!r})"
-    environment = {**environment, "PYTHONPATH": str(Path(__file__).parents[2])}
+    environment = {**environment, "PYTHONPATH": str(Path(__file__).parents[3])}
     return subprocess.Popen(
         [sys.executable, "-c", code], cwd=folder, env=environment, stderr=subprocess.PIPE, text=True
     )

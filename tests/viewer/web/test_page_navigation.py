@@ -8,9 +8,9 @@ from PIL import Image
 
 from pipeline.export.files import write_walkthrough
 from pipeline.scene.types import Camera
-from tests.viewing.samples import WHITE, grid, make_part
-from tests.web.browsing import difference, fragment_after, screenshot, visit, wait_frames
-from tests.web.scenes import only
+from tests.support.browsing import difference, fragment_after, screenshot, visit, wait_frames
+from tests.support.samples import WHITE, grid, make_part
+from tests.support.scenes import only
 
 START = (0, 1.6, 1)
 WALL_Z = -2

@@ -8,9 +8,9 @@ import pytest
 from pipeline.export.files import write_walkthrough
 from pipeline.scene.types import Camera, Image, Material, Texture
 from pipeline.shading.display import Display, srgb_encode
-from tests.viewing.samples import EXPOSURE, WHITE, grid, make_part, sample_walkthrough
-from tests.web.browsing import SIZE, difference, rendered, screenshot, visit
-from tests.web.scenes import AWKWARD_NAME, awkwardly_named, only
+from tests.support.browsing import SIZE, difference, rendered, screenshot, visit
+from tests.support.samples import EXPOSURE, WHITE, grid, make_part, sample_walkthrough
+from tests.support.scenes import AWKWARD_NAME, awkwardly_named, only
 
 SAMPLE = sample_walkthrough()
 FRONT = SAMPLE.cameras[0]

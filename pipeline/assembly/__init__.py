@@ -1,0 +1,1 @@
+"""The scene stage: from models and settings to a scene that is ready to bake."""

@@ -1,0 +1,1 @@
+"""The gather stage: glossy light, by vertex and direction."""

@@ -1,0 +1,1 @@
+"""The radiosity stage: diffuse light, by photons and shadow rays."""

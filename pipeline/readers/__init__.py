@@ -1,0 +1,1 @@
+"""Model, image and sky files to plain data."""

@@ -1,0 +1,1 @@
+"""The cache, checkpoints, workers and clusters. It knows no stage by name."""
