@@ -18,7 +18,8 @@ import platformdirs
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^from pipeline\.([\w.]+) import", re.MULTILINE)
+# No kernel holds anything of the scene's records, so a change to them compiles nothing.
+_IMPORT = re.compile(r"^from pipeline\.(?!scene\.(?:types|guide) )([\w.]+) import", re.MULTILINE)
 # Everything but the promise that no value is infinite or NaN: ray lengths are infinite.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.assembly.probe import Probe
-from pipeline.readers.model import srgb_to_linear, warn
+from pipeline.readers.model import warn
 from pipeline.readers.polygons import area_vectors
+from pipeline.scene.color import srgb_to_linear
 from pipeline.scene.description import SceneSettings
 from pipeline.scene.types import Material, Scene
 

@@ -93,7 +93,14 @@ class FitSettings(_Section):
 
 
 class ExportSettings(_Section):
-    """The walkthrough files. There is nothing to set."""
+    """The walkthrough files."""
+
+    texture_megabytes: Annotated[float, Field(gt=0, le=1e4), _NUMBER] = Field(
+        default=2.5, description="The most that the page's textures add to its download."
+    )
+    texture_memory: Annotated[float, Field(gt=0, le=1e5), _NUMBER] = Field(
+        default=256, description="The most graphics memory that the page's textures take, in megabytes."
+    )
 
 
 class CompareSettings(_Section):

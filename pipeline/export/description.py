@@ -11,7 +11,7 @@ from pipeline.scene.types import Material
 from pipeline.shading.walkthrough import Fit, Part, Walkthrough
 
 EXTENSION = "VL_walkthrough"
-VERSION = 2
+VERSION = 3
 
 Json = dict[str, Any]
 # Takes a key and its array, and returns what stands for the array in the JSON, or None to leave it out.
@@ -42,6 +42,7 @@ def describe_scene(walkthrough: Walkthrough, store: Store) -> Json:
         "display": plain(walkthrough.display),
         "cameras": plain(walkthrough.cameras),
         "lights": plain(walkthrough.lights),
+        "guide": plain(walkthrough.guide),
         "materials": [_describe_material(material) for material in walkthrough.materials],
     }
     if (sky := walkthrough.sky) is not None:

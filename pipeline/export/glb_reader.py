@@ -17,6 +17,7 @@ from pipeline._errors import InputError
 from pipeline._vector import Array, Vec3
 from pipeline.export.description import EXTENSION, VERSION, Json
 from pipeline.export.glb import ACCESSOR_TYPES, COMPONENT_TYPES
+from pipeline.scene.guide import Guide
 from pipeline.scene.types import Camera, Image, Light, Material
 from pipeline.shading.display import Display
 from pipeline.shading.walkthrough import FITS, MAX_EXTENDED_LIGHTS, Fit, Part, Walkthrough
@@ -114,6 +115,7 @@ def _camera(described: Json) -> Camera:
     camera = _typed(Camera, described)
     sideways = np.cross(np.subtract(camera.target, camera.position), camera.up)
     _require(0 < camera.fov < 180 and sideways.any(), f"camera {camera.name!r} has no view")
+    _require(camera.exposure is None or camera.exposure > 0, f"camera {camera.name!r} has no exposure")
     return camera
 
 
@@ -149,6 +151,7 @@ class _Reader:
             lights=tuple(_typed(Light, light) for light in described["lights"]),
             sky=self.sky(described["sky"]) if "sky" in described else None,
             origin=_adapter(Vec3).validate_python(described["origin"]),
+            guide=_typed(Guide, described.get("guide", {})),
         )
 
     def item(self, kind: str, index: Any) -> Any:

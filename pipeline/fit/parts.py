@@ -91,6 +91,5 @@ def stand_in_lights(scene: Scene) -> list[Light]:
 
 def assemble(scene: Scene, parts: list[Part], display: Display) -> Walkthrough:
     lights = (*scene.lights, *stand_in_lights(scene))
-    return Walkthrough(
-        scene.name, tuple(parts), scene.materials, scene.images, scene.cameras, display, lights, scene.sky, scene.origin
-    )
+    contents = (tuple(parts), scene.materials, scene.images, scene.cameras, display, lights, scene.sky)
+    return Walkthrough(scene.name, *contents, scene.origin, scene.guide)

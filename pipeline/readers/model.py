@@ -147,8 +147,3 @@ def unit(vectors: Array) -> Array:
     """Normalised along the last axis; zero stays zero. This spares the readers the import of numba."""
     lengths = np.sqrt(np.einsum("...i,...i", vectors, vectors))[..., None]
     return vectors / np.where(lengths > 1e-150, lengths, np.inf)  # below that, squares underflow
-
-
-def srgb_to_linear(values: Array) -> Array:
-    values = np.clip(values, 0, 1)
-    return np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)

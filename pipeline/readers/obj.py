@@ -12,11 +12,12 @@ import numpy as np
 from pipeline._errors import InputError
 from pipeline.readers import limits
 from pipeline.readers.images import ImageStore
-from pipeline.readers.model import Mesh, Model, Omissions, Part, srgb_to_linear
+from pipeline.readers.model import Mesh, Model, Omissions, Part
 from pipeline.readers.mtl import MaterialLibrary
 from pipeline.readers.numbers import parse_numbers, parse_rows
 from pipeline.readers.polygons import smoothed, triangulate
 from pipeline.readers.text import decode_text
+from pipeline.scene.color import srgb_to_linear
 from pipeline.scene.types import Array
 
 _SMOOTHING_GROUP_ANGLE = 89.0  # exporters also put whole boxes in one group

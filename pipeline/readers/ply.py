@@ -11,10 +11,11 @@ import numpy as np
 from pipeline._errors import InputError
 from pipeline.readers import limits
 from pipeline.readers.images import ImageStore
-from pipeline.readers.model import Mesh, Model, Omissions, Part, srgb_to_linear
+from pipeline.readers.model import Mesh, Model, Omissions, Part
 from pipeline.readers.numbers import parse_numbers
 from pipeline.readers.polygons import triangulate
 from pipeline.readers.text import decode_text
+from pipeline.scene.color import srgb_to_linear
 from pipeline.scene.types import Array, Material, Texture
 
 # Each type's two names, and its code in both struct and numpy.

@@ -1,11 +1,13 @@
 """A scene as plain data. Metres, Y up, photometric units, linear sRGB primaries."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from pipeline.scene.guide import Guide
 
 Array = NDArray[Any]
 Vec3 = tuple[float, float, float]
@@ -29,6 +31,7 @@ class Texture:
     transform: tuple[float, float, float, float, float, float] = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
     wrap_u: Wrap = "repeat"
     wrap_v: Wrap = "repeat"
+    nearest: bool = False  # magnified texels keep their hard edges
 
     def coordinates(self, uvs: Array) -> Array:
         """(V, 2), from both (V, 4) UV sets."""
@@ -140,6 +143,7 @@ class Camera:
     target: Vec3
     up: Vec3 = (0.0, 1.0, 0.0)  # never parallel to the view
     fov: float = 50.0  # vertical, in degrees
+    exposure: float | None = None  # this view's own, in place of the display's
 
 
 @dataclass(frozen=True)
@@ -156,3 +160,4 @@ class Scene:
     sky: Array | None = None
     # Already subtracted from every position above, so that float32 is precise far from the origin.
     origin: Vec3 = (0.0, 0.0, 0.0)
+    guide: Guide = field(default_factory=Guide)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline._jit import device, inline, int64, kernel
 from pipeline._vector import ZERO, Array, Vec3, add_scaled, largest, load, mix, mul, scale
-from pipeline.readers.model import srgb_to_linear
+from pipeline.scene.color import srgb_to_linear
 from pipeline.scene.types import Image, Material, Model, Texture, Wrap
 
 LAMBERT, GGX, PHONG, BLINN_PHONG, TORRANCE_SPARROW = range(5)  # the order of `Model`
@@ -32,6 +32,7 @@ _TEXTURE = np.dtype(
         ("start", "i8"),
         ("transform", "f4", 6),
         *((name, "i4") for name in ("width", "height", "uv_set", "wrap_u", "wrap_v")),
+        ("nearest", "?"),
     ],
     align=True,
 )
@@ -70,7 +71,8 @@ def material_table(materials: Sequence[Material], images: Sequence[Image]) -> Ma
             if texture is not None:
                 height, width = images[texture.image].pixels.shape[:2]
                 wraps = (get_args(Wrap).index(wrap) for wrap in (texture.wrap_u, texture.wrap_v))
-                textures.append((starts[texture.image], texture.transform, width, height, texture.uv_set, *wraps))
+                layout = (texture.transform, width, height, texture.uv_set, *wraps, texture.nearest)
+                textures.append((starts[texture.image], *layout))
         alpha_mode = ("opaque", "mask", "blend").index(m.alpha_mode)
         metallic = 0.0 if m.unlit else m.metallic
         factors = (m.dielectric_f90, metallic, m.lobe_roughness, m.transmission, m.opacity, m.alpha_cutoff)
@@ -113,6 +115,8 @@ def sample_texture(textures: Array, texels: Array, index: int, uvs: Vec4, srgb: 
     """Bilinear RGB and alpha. With `srgb`, texels are decoded before they are mixed."""
     texture = textures[index]
     x, y = texture_place(texture, uvs)
+    if texture["nearest"]:
+        x, y = np.floor(x + 0.5), np.floor(y + 0.5)
     left, top = math.floor(x), math.floor(y)
     table = 256 if srgb else 0
     color, alpha = ZERO, 0.0

@@ -25,6 +25,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pipeline._vector import Array, Vec3
+from pipeline.scene.guide import Guide
 from pipeline.scene.types import Camera, Image, Light, Material
 from pipeline.shading.display import Display
 
@@ -114,3 +115,4 @@ class Walkthrough:
     lights: tuple[Light, ...] = ()  # for the `local` mode: the real lamps, with points standing in for area lights
     sky: Array | None = None  # as in Scene
     origin: Vec3 = (0.0, 0.0, 0.0)  # as in Scene
+    guide: Guide = field(default_factory=Guide)

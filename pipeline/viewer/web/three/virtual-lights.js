@@ -12,7 +12,7 @@ import {
 } from "../surfaces.js";
 
 const EXTENSION = "VL_walkthrough";
-const VERSION = 2;
+const VERSION = 3;
 const WRAPS = { repeat: THREE.RepeatWrapping, clamp: THREE.ClampToEdgeWrapping, mirror: THREE.MirroredRepeatWrapping };
 const GLASS_BLENDING = { transparent: true, depthWrite: false, blending: THREE.CustomBlending };
 const KEEP_ALPHA = { blendSrcAlpha: THREE.ZeroFactor, blendDstAlpha: THREE.OneFactor };

@@ -1,0 +1,1 @@
+"""What viewers need to draw sharp reflections of the bake."""
