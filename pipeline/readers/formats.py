@@ -11,7 +11,7 @@ from pipeline.readers.polygons import smoothed
 _SMOOTH_ANGLE = 30.0
 
 
-def read_model(file: Path, images: ImageStore, smooth_angle: float | None) -> Model:
+def read_model(file: Path, images: ImageStore, smooth_angle: float | None, blender: str | None = None) -> Model:
     suffix = file.suffix.lower()
     if suffix in (".gltf", ".glb"):
         from pipeline.readers.gltf.reader import read_gltf

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -49,11 +50,46 @@ class Part:
 
 
 @dataclass(frozen=True)
+class Level:
+    """A storey that the file names."""
+
+    name: str
+    point: Vec3  # any point at the height of its floor
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """A room that the file names."""
+
+    name: str
+    level: str  # the name of its `Level`, or empty
+    middle: Vec3  # on its floor, as far as can be from its walls
+    floor: Array  # (T, 3, 3) corners of the triangles that cover its floor
+
+
+@dataclass(frozen=True, eq=False)
+class Stated:
+    """What a file says of itself. A setting overrides each; None leaves it to be guessed."""
+
+    units: float | None = None  # metres per unit; the reader has not applied it
+    up: Literal["y", "z"] | None = None  # nor this
+    likely_up: Literal["y", "z"] | None = None  # the habit of the tool that a PLY or STL header names
+    tool: str = ""  # that tool
+    sky: Array | None = None  # as `Scene.sky`, so for Y up; all black if the file asks for no sky
+    exposure: float | None = None  # as `display.exposure`
+    balanced: bool = False  # lamps and emission are known to be in the same units
+
+
+@dataclass(frozen=True)
 class Model:
     parts: tuple[Part, ...] = ()
     lights: tuple[Light, ...] = ()
     cameras: tuple[Camera, ...] = ()
     untargeted: frozenset[str] = frozenset()  # cameras whose file gives a direction, but no point to orbit
+    stated: Stated = field(default_factory=Stated)
+    levels: tuple[Level, ...] = ()  # lowest first
+    spaces: tuple[Space, ...] = ()
+    doors: frozenset[str] = frozenset()  # names of parts
 
     def moved(self, matrix: Array) -> "Model":
         def point(p: Vec3) -> Vec3:
@@ -69,16 +105,26 @@ class Model:
             cameras=tuple(
                 replace(x, position=point(x.position), target=point(x.target), up=direction(x.up)) for x in self.cameras
             ),
+            levels=tuple(replace(x, point=point(x.point)) for x in self.levels),
+            spaces=tuple(
+                replace(x, middle=point(x.middle), floor=x.floor @ matrix[:3, :3].T + matrix[:3, 3])
+                for x in self.spaces
+            ),
         )
 
 
 def join(models: Iterable[Model]) -> Model:
+    """What is `stated` is that of the first."""
     models = list(models)
     return Model(
         tuple(part for model in models for part in model.parts),
         tuple(light for model in models for light in model.lights),
         tuple(camera for model in models for camera in model.cameras),
         frozenset(name for model in models for name in model.untargeted),
+        models[0].stated if models else Stated(),
+        tuple(level for model in models for level in model.levels),
+        tuple(space for model in models for space in model.spaces),
+        frozenset(name for model in models for name in model.doors),
     )
 
 

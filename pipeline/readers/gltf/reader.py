@@ -12,7 +12,7 @@ from pipeline.readers.gltf.document import Document
 from pipeline.readers.gltf.materials import MaterialReader
 from pipeline.readers.gltf.primitives import declared_triangles, has_surface, read_primitive
 from pipeline.readers.images import ImageStore
-from pipeline.readers.model import Mesh, Model, Part, Tally, unit, vec3
+from pipeline.readers.model import Mesh, Model, Part, Stated, Tally, unit, vec3
 from pipeline.scene.types import Array, Camera, Light
 
 
@@ -38,7 +38,7 @@ def read_gltf(file: Path, images: ImageStore) -> Model:
         name = animation.get("name", number) if isinstance(animation, dict) else number
         document.omissions.add("animations are not played; the default pose is baked", str(name))
     document.omissions.report()
-    return Model(parts, lights, cameras, frozenset(camera.name for camera in cameras))
+    return Model(parts, lights, cameras, frozenset(camera.name for camera in cameras), Stated(1.0, "y"))
 
 
 def _place_nodes(document: Document) -> dict[int, _Placed]:
