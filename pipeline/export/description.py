@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline._vector import Array
 from pipeline.scene.types import Material
-from pipeline.shading.walkthrough import Fit, Part, Walkthrough
+from pipeline.shading.walkthrough import Fit, Part, Sharp, Walkthrough
 
 EXTENSION = "VL_walkthrough"
 VERSION = 3
@@ -43,6 +43,8 @@ def describe_scene(walkthrough: Walkthrough, store: Store) -> Json:
         "cameras": plain(walkthrough.cameras),
         "lights": plain(walkthrough.lights),
         "guide": plain(walkthrough.guide),
+        "mirrors": plain(walkthrough.mirrors),
+        "probes": plain(walkthrough.probes),
         "materials": [_describe_material(material) for material in walkthrough.materials],
     }
     if (sky := walkthrough.sky) is not None:
@@ -67,6 +69,8 @@ def describe_part(part: Part, store: Store) -> Json:
         "solid": bool(part.solid),
         **_store_all(arrays, store),
         "fits": {name: _describe_fit(fit, store) for name, fit in part.fits.items()},
+        **({"sharp": _describe_sharp(part.sharp, store)} if part.sharp else {}),
+        **({"layer": int(part.layer)} if part.layer else {}),
     }
 
 
@@ -88,6 +92,16 @@ def _describe_fit(fit: Fit, store: Store) -> Json:
         "lights": [{key: values[i].tolist() for key, values in columns.items()} for i in range(len(fit.colors))],
         "shininess": float(fit.shininess),
         **_store_all({"base": fit.base, "weights": fit.weights}, store),
+    }
+
+
+def _describe_sharp(sharp: Sharp, store: Store) -> Json:
+    lamps = zip(sharp.lamps.tolist(), sharp.colors.tolist(), strict=True)
+    return {
+        "probe": int(sharp.probe),
+        **({} if sharp.mirror is None else {"mirror": int(sharp.mirror)}),
+        "lamps": [{"position": position, "color": color} for position, color in lamps],
+        **_store_all({"weights": sharp.weights, "enclosure": sharp.enclosure}, store),
     }
 
 

@@ -20,12 +20,23 @@ from pipeline.export.glb import ACCESSOR_TYPES, COMPONENT_TYPES
 from pipeline.scene.guide import Guide
 from pipeline.scene.types import Camera, Image, Light, Material
 from pipeline.shading.display import Display
-from pipeline.shading.walkthrough import FITS, MAX_EXTENDED_LIGHTS, Fit, Part, Walkthrough
+from pipeline.shading.walkthrough import (
+    FITS,
+    MAX_EXTENDED_LIGHTS,
+    MAX_VERTEX_WEIGHTS,
+    Fit,
+    Mirror,
+    Part,
+    Probe,
+    Sharp,
+    Walkthrough,
+)
 
 Value = TypeVar("Value")
 
 _DTYPES = {code: np.dtype(name) for name, code in COMPONENT_TYPES.items()}
 _WIDTHS = {name: width for width, name in ACCESSOR_TYPES.items()}
+_PROBE_SIZES = (16, 32, 64, 128, 256, 512, 1024)
 _MAX_TEXTURE_PIXELS = 2**30  # all images together: 4 GB once decoded
 # What JSON of the wrong shape, or a broken image, raises on its way through this module.
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError, SyntaxError, OSError)
@@ -129,6 +140,34 @@ def _material(described: Json, images: tuple[Image, ...]) -> Material:
     return material
 
 
+def _mirror(described: Json) -> Mirror:
+    mirror = _typed(Mirror, described)
+    _require(abs(np.linalg.norm(mirror.normal) - 1) < 1e-3, "a mirror's normal is not of unit length")
+    return mirror
+
+
+def _probe(described: Json) -> Probe:
+    probe = _typed(Probe, described)
+    _require(probe.size in _PROBE_SIZES, f"a probe cannot have a size of {probe.size}")
+    return probe
+
+
+def _column(lights: list[Json], key: str, *shape: int) -> Array:
+    values = np.array([light[key] for light in lights], np.float32).reshape(len(lights), *shape)
+    _require(np.isfinite(values).all(), f"a virtual light's {key} is not a number")
+    return values
+
+
+def _check_sharp(part: Part, walkthrough: Walkthrough) -> None:
+    if sharp := part.sharp:
+        _index(sharp.probe, walkthrough.probes, "probe")
+        if sharp.mirror is not None:
+            _index(sharp.mirror, walkthrough.mirrors, "mirror")
+        _require("extended" in part.fits, "a part with sharp reflections has no extended fit")
+        counts = len(part.fits["extended"].colors), len(sharp.colors), sharp.enclosure is not None
+        _require(sum(4 * -(-count // 4) for count in counts) <= MAX_VERTEX_WEIGHTS, "a part has too many lamps")
+
+
 class _Reader:
     def __init__(self, gltf: Json, binary: bytes) -> None:
         self.gltf = gltf
@@ -141,7 +180,7 @@ class _Reader:
         display = _typed(Display, described["display"])
         _require(cameras, "it has no camera")
         _require(display.exposure > 0, "its exposure is not positive")
-        return Walkthrough(
+        walkthrough = Walkthrough(
             name=_typed(str, described["name"]),
             parts=tuple(self.part(part, materials) for part in described["parts"]),
             materials=materials,
@@ -152,7 +191,12 @@ class _Reader:
             sky=self.sky(described["sky"]) if "sky" in described else None,
             origin=_adapter(Vec3).validate_python(described["origin"]),
             guide=_typed(Guide, described.get("guide", {})),
+            mirrors=tuple(_mirror(mirror) for mirror in described.get("mirrors", ())),
+            probes=tuple(_probe(probe) for probe in described.get("probes", ())),
         )
+        for part in walkthrough.parts:
+            _check_sharp(part, walkthrough)
+        return walkthrough
 
     def item(self, kind: str, index: Any) -> Any:
         return self.gltf[kind][_index(index, self.gltf[kind], f"entry of {kind} numbered")]
@@ -212,23 +256,30 @@ class _Reader:
             light=self.array(described, "light", np.uint8, (count, 4)),
             mean_gloss=four("meanGloss", np.uint8, None),
             fits={name: self.fit(name, fit, count) for name, fit in described["fits"].items() if name in FITS},
+            sharp=self.sharp(described["sharp"], count) if "sharp" in described else None,
+            layer=_typed(int, described.get("layer", 0)),
+        )
+
+    def sharp(self, described: Json, count: int) -> Sharp:
+        lamps = described["lamps"]
+        return Sharp(
+            probe=described["probe"],
+            mirror=described.get("mirror"),
+            lamps=_column(lamps, "position", 4),
+            colors=_column(lamps, "color", 3),
+            weights=self.array(described, "weights", np.uint8, (count, len(lamps))),
+            enclosure=self.array(described, "enclosure", np.uint8, (count, 4)) if "enclosure" in described else None,
         )
 
     def fit(self, name: str, described: Json, count: int) -> Fit:
         lights = [{"radius": 0, "card": False, **light} for light in described["lights"]]  # version 1 has neither
         _require(name != "extended" or len(lights) <= MAX_EXTENDED_LIGHTS, "a part has too many lights")
-
-        def column(key: str, *shape: int) -> Array:
-            values = np.array([light[key] for light in lights], np.float32).reshape(len(lights), *shape)
-            _require(np.isfinite(values).all(), f"a virtual light's {key} is not a number")
-            return values
-
         return Fit(
-            positions=column("position", 4),
-            colors=column("color", 3),
-            widths=column("width"),
-            radii=column("radius"),
-            cards=column("card") != 0,
+            positions=_column(lights, "position", 4),
+            colors=_column(lights, "color", 3),
+            widths=_column(lights, "width"),
+            radii=_column(lights, "radius"),
+            cards=_column(lights, "card") != 0,
             shininess=_typed(float, described["shininess"]),
             base=self.array(described, "base", np.uint8, (count, 4)),
             weights=self.array(described, "weights", np.uint8, (count, len(lights) if name == "extended" else 3)),

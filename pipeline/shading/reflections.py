@@ -5,6 +5,7 @@ from pipeline._jit import inline
 # Virtual lights cannot hold a lobe narrower than the first. Past the second, a blurred picture is no better than they.
 FULLY_SHARP_ROUGHNESS = 0.2
 NEVER_SHARP_ROUGHNESS = 0.3
+MIN_LAMP_ALPHA = 0.002  # a lamp has no size, so a perfect mirror would not show it at all
 
 
 @inline

@@ -10,7 +10,8 @@ extended, in radiance
     emission + albedo * light + max(0, mix(f0, f90, ambient_fresnel(nv, alpha)) * fit.base
     + sum of weight[i] * color[i] * mix(f0, f90, lobe_fresnel(v.l))
              * sphere_lobe(.., light_alpha2(alpha, width[i]), light_size2(radius[i], distance^2)))
-    where a card has `card_lobe` and `ambient_fresnel` instead.
+    where a card has `card_lobe` and `ambient_fresnel` instead. On a part with `sharp`, the share `sharp_share`
+    of that gloss gives way to a picture of the bake in the mirror direction, plus the highlights of real lamps.
 paper, refined and portable, in displayed values (OpenGL with a local viewer and a separate specular colour)
     min(1, fit.base * texel + min(1, weights * sum of color[i] * blinn_lobe(.., shininess)))
     where texel is the base-colour texture as stored, in sRGB, or 1. The inner min is taken at the vertices
@@ -20,7 +21,7 @@ A part with no fit for a mode is drawn as in `diffuse`. What lies behind a surfa
 opacity * (own + through * behind) + (1 - opacity) * behind.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -34,6 +35,7 @@ FIXED_FUNCTION_FITS = ("paper", "refined", "portable")
 FITS = (*FIXED_FUNCTION_FITS, "extended")
 
 MAX_EXTENDED_LIGHTS = 32
+MAX_VERTEX_WEIGHTS = 36  # of `extended`, lamps and enclosure, each in whole fours: what WebGL 2 can interpolate
 MAX_TEXTURED_BASE = 4.0  # OpenGL's largest RGB_SCALE; without a texture, a fixed-function base is at most 1
 MIN_VIEW_COSINE = 0.02
 MEAN_FRESNEL = 1 / 21  # the cosine-weighted mean of `schlick`
@@ -88,6 +90,39 @@ class Fit:
 
 
 @dataclass(frozen=True)
+class Mirror:
+    """A plane in which smooth parts lie. Viewers draw the bake from the eye mirrored in it."""
+
+    normal: Vec3
+    corners: tuple[Vec3, Vec3, Vec3, Vec3]  # of a rectangle in the plane, around the parts
+    clearance: float  # metres: the parts stay within this of the plane, and only what is farther is reflected
+    roughness: tuple[float, float]  # the least and the most
+    strength: float  # in [0, 1]: how much it shows, for its size. Viewers draw only the few that show most
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A place from which viewers draw the bake all round, without the curved parts that reflect that picture."""
+
+    position: Vec3
+    size: int  # texels along a side of the cube: a power of two
+
+
+@dataclass(frozen=True)
+class Sharp:
+    """Where a smooth part's reflection comes from."""
+
+    probe: int
+    mirror: int | None  # the probe then stands in whenever the mirror is not drawn
+    lamps: Array  # (L, 4) float32, as `Fit.positions`: real lamps, which no picture holds
+    colors: Array  # (L, 3) float32
+    weights: Array  # (V, L) packed uint8: times the colour, the illuminance facing the lamp, with its shadows
+    # (V, 4) packed uint8, for what is too near for the probe: its light as a share of `Part.light`, and its share
+    # of the view. None if there is nothing.
+    enclosure: Array | None = None
+
+
+@dataclass(frozen=True)
 class Part:
     """Triangles drawn together. They show their front only: a two-sided surface has triangles for each side."""
 
@@ -102,6 +137,22 @@ class Part:
     light: Array  # (V, 4) uint8 RGBE: the radiance that a white matte surface would have
     mean_gloss: Array | None = None  # (V, 4) uint8 RGBE; None on a matte part
     fits: dict[str, Fit] = field(default_factory=dict)  # by the names in FITS; empty on a matte part
+    sharp: Sharp | None = None
+    layer: int = 0  # how many surfaces lie too close behind it for a depth buffer to tell them apart
+
+    def with_vertices(self, rows: Array, triangles: Array) -> "Part":
+        """These of its vertices, in this order, and new `triangles` among them."""
+        arrays = {name: getattr(self, name)[rows] for name in ("positions", "normals", "uvs", "colors", "light")}
+        fits = {name: replace(fit, base=fit.base[rows], weights=fit.weights[rows]) for name, fit in self.fits.items()}
+        mean_gloss = None if self.mean_gloss is None else self.mean_gloss[rows]
+        if sharp := self.sharp:
+            enclosure = None if sharp.enclosure is None else sharp.enclosure[rows]
+            sharp = replace(sharp, weights=sharp.weights[rows], enclosure=enclosure)
+        return replace(self, **arrays, triangles=triangles, mean_gloss=mean_gloss, fits=fits, sharp=sharp)
+
+    def with_triangles(self, chosen: Array) -> "Part":
+        rows, corners = np.unique(self.triangles[chosen], return_inverse=True)
+        return self.with_vertices(rows, corners.reshape(-1, 3).astype(np.int32))
 
 
 @dataclass(frozen=True)
@@ -116,3 +167,5 @@ class Walkthrough:
     sky: Array | None = None  # as in Scene
     origin: Vec3 = (0.0, 0.0, 0.0)  # as in Scene
     guide: Guide = field(default_factory=Guide)
+    mirrors: tuple[Mirror, ...] = ()
+    probes: tuple[Probe, ...] = ()

@@ -116,6 +116,7 @@ export async function loadArrays(parts, load) {
     parts.flatMap((part) => [
       ...fill(part, ["positions", "normals", "uvs", "colors", "triangles", "light", "meanGloss"]),
       ...Object.values(part.fits).flatMap((fit) => fill(fit, ["base", "weights"])),
+      ...fill(part.sharp ?? {}, ["weights", "enclosure"]),
     ]),
   );
 }
