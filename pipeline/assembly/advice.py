@@ -83,5 +83,5 @@ def _mean_luminance(scene: Scene, material: Material) -> float:
 
 def check_units(scene: Scene, settings: SceneSettings, file: Path) -> None:
     size = np.ptp(scene.geometry.positions, axis=0).max()
-    if size > _LARGEST_LIKELY and settings.units == "m" and file.suffix.lower() in (".obj", ".ply", ".stl"):
+    if size > _LARGEST_LIKELY and settings.units == "auto" and file.suffix.lower() in (".obj", ".ply", ".stl"):
         warn(f"{file}: the model is {size:,.0f} m across; if it was drawn in other units, set scene.units, such as mm")

@@ -11,6 +11,7 @@ from pipeline.assembly.bulbs import with_one_sided_bulbs
 from pipeline.assembly.compose import compose, lamps_and_cameras
 from pipeline.assembly.edits import edit_model
 from pipeline.assembly.flatten import flatten
+from pipeline.assembly.frame import in_stated_frame
 from pipeline.assembly.probe import Probe
 from pipeline.assembly.views import settle_cameras
 from pipeline.readers import transforms
@@ -35,10 +36,10 @@ def load_scene(
         if file.suffix.lower() in (".yaml", ".yml"):
             files.read(file)
             description = read_description(file)
-            model = compose(description, file, images, settings.smooth_angle)
+            model = compose(description, file, images, settings)
         else:
-            model = read_model(file, images, settings.smooth_angle)
-        model = model.moved(transforms.to_metres_y_up(settings.units, settings.up))
+            model = read_model(file, images, settings.smooth_angle, settings.blender)
+        model = in_stated_frame(model, settings.units, settings.up)
         model = _with_additions(edit_model(model, settings, images, folder, file), settings)
         scene = flatten(model.parts, images.images, file)
 

@@ -10,6 +10,7 @@ import numpy as np
 from pipeline._errors import InputError
 from pipeline.assembly import shapes
 from pipeline.assembly.edits import edit_material, suggestion
+from pipeline.assembly.frame import in_stated_frame
 from pipeline.readers import transforms
 from pipeline.readers.formats import read_model
 from pipeline.readers.images import ImageStore
@@ -19,11 +20,12 @@ from pipeline.scene.types import Camera, Light, Material
 
 
 def compose(
-    description: described.SceneDescription, file: Path, images: ImageStore, smooth_angle: float | None
+    description: described.SceneDescription, file: Path, images: ImageStore, settings: described.SceneSettings
 ) -> Model:
+    smooth_angle = settings.smooth_angle
     materials = {
-        name: edit_material(Material(name), settings, images, file.parent)
-        for name, settings in description.materials.items()
+        name: edit_material(Material(name), described_material, images, file.parent)
+        for name, described_material in description.materials.items()
     }
     tally = Tally(file)
     for shape in description.shapes:
@@ -39,8 +41,8 @@ def compose(
         if isinstance(shape, described.ModelFile):
             path = images.files.require(shape.file, file.parent)
             if path not in loaded:
-                loaded[path] = read_model(path, images, smooth_angle)
-            model = loaded[path].moved(transforms.to_metres_y_up(shape.units, shape.up))
+                loaded[path] = read_model(path, images, smooth_angle, settings.blender)
+            model = in_stated_frame(loaded[path], shape.units, shape.up)
             for part in model.parts:
                 tally.add(len(part.mesh.triangles), 0, len(part.transforms) * (len(shape.copies) or 1))
         else:

@@ -60,8 +60,10 @@ Sky = Annotated[
     _expecting("one or three numbers of 0 or more (cd/m2), or the path of an .hdr or .exr file"),
 ]
 Units = Annotated[
-    Literal["m", "cm", "mm", "km", "in", "ft"] | Length, _expecting("m, cm, mm, km, in, ft, or metres per unit")
+    Literal["auto", "m", "cm", "mm", "km", "in", "ft"] | Length,
+    _expecting("auto, m, cm, mm, km, in, ft, or metres per unit"),
 ]
+Up = Literal["auto", "y", "z"]
 
 
 class _Strict(BaseModel):
@@ -198,9 +200,12 @@ class _Surroundings(_Strict):
 class SceneSettings(_Surroundings):
     """The model to bake, and changes to it. Positions here are in metres with Y up, whatever the file uses."""
 
-    file: str = Field(description="A glTF, GLB, OBJ, PLY, STL or YAML scene, relative to the config.")
-    units: Units = Field(default="m", description="The file's unit of length: a name, or metres per unit.")
-    up: Literal["y", "z"] = Field(default="y", description="The file's up axis.")
+    file: str = Field(description="A model file or a YAML scene, relative to the config.")
+    blender: str | None = Field(
+        default=None, description="Path of the Blender program, for .blend files. If left out, it is looked for."
+    )
+    units: Units = Field(default="auto", description="The file's unit of length: a name, or metres per unit.")
+    up: Up = Field(default="auto", description="The file's up axis.")
     smooth_angle: float | None = Field(
         default=None,
         ge=0,
@@ -316,9 +321,9 @@ class ModelFile(_Shape):
     """A model file, with its materials (unless `material` is given), lamps and cameras."""
 
     type: Literal["model"]
-    file: str = Field(description="A glTF, GLB, OBJ, PLY or STL file, relative to the scene.")
-    units: Units = Field(default="m", description="The file's unit of length: a name, or metres per unit.")
-    up: Literal["y", "z"] = Field(default="y", description="The file's up axis.")
+    file: str = Field(description="A model file, relative to the scene.")
+    units: Units = Field(default="auto", description="The file's unit of length: a name, or metres per unit.")
+    up: Up = Field(default="auto", description="The file's up axis.")
 
 
 Shape = Quad | Box | Sphere | Cylinder | Torus | Lathe | Teapot | Polygons | ModelFile
