@@ -161,3 +161,4 @@ class Scene:
     # Already subtracted from every position above, so that float32 is precise far from the origin.
     origin: Vec3 = (0.0, 0.0, 0.0)
     guide: Guide = field(default_factory=Guide)
+    notes: tuple[str, ...] = ()  # what was guessed or repaired, each with the setting that overrides it
