@@ -1,0 +1,35 @@
+"""How smooth and how reflective a material is, over all of its maps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.scene.types import Material
+from pipeline.shading.reflections import NEVER_SHARP_ROUGHNESS
+from pipeline.shading.surface import mean_texel
+from pipeline.shading.walkthrough import Walkthrough
+
+_STRAY_TEXELS = 2  # percent at either end of a roughness map: too few to decide how a surface is drawn
+_ROUGH_PROMINENCE = 0.25  # where a picture is blurred, its faults show this much less
+
+
+class Finish(NamedTuple):
+    least_roughness: float
+    most_roughness: float
+    # In [0, 1]: how much a fault in its reflection shows. The root of the reflectance, as a display bends it.
+    prominence: float
+
+
+def smooth_finish(material: Material, walkthrough: Walkthrough) -> Finish | None:
+    """None if virtual lights draw all of the material's gloss."""
+    least = most = material.lobe_roughness
+    if texture := material.metallic_roughness_texture:
+        green = walkthrough.images[texture.image].pixels[::3, ::3, 1]
+        least, most = (most / 255 * np.percentile(green, [_STRAY_TEXELS, 100 - _STRAY_TEXELS])).tolist()
+    if not material.glossy or least >= NEVER_SHARP_ROUGHNESS:
+        return None
+    metallic = material.metallic * mean_texel(walkthrough.images, texture, srgb=False)[2]
+    coat = max(material.dielectric_f0) * (1 + material.transmission)
+    reflectance = min(metallic * max(material.base_color) + (1 - metallic) * coat, 1)
+    clarity = np.interp(least, [0, NEVER_SHARP_ROUGHNESS], [1, _ROUGH_PROMINENCE])
+    return Finish(least, most, float(np.sqrt(reflectance) * clarity))
