@@ -1,5 +1,7 @@
 // WebGL2 objects, each made once. All are gone when the context is lost, so this is then made anew.
 
+const SAMPLES = 4;
+
 function remember(cache, key, make) {
   if (!cache.has(key)) cache.set(key, make());
   return cache.get(key);
@@ -13,6 +15,8 @@ export class Gpu {
   constructor(gl) {
     this.gl = gl;
     this.anisotropy = gl.getExtension("EXT_texture_filter_anisotropic");
+    const halfFloats = gl.getExtension("EXT_color_buffer_float") ?? gl.getExtension("EXT_color_buffer_half_float");
+    this.lightFormat = halfFloats ? gl.RGBA16F : gl.SRGB8_ALPHA8; // for linear light
   }
 
   program(name, vertexSource, fragmentSource, defines = {}) {
@@ -40,7 +44,7 @@ export class Gpu {
     for (let i = 0; i < gl.getProgramParameter(handle, gl.ACTIVE_UNIFORMS); i++) {
       const { name, type } = gl.getActiveUniform(handle, i);
       const setter = this.#setter(type, gl.getUniformLocation(handle, name), textureUnits);
-      if (type === gl.SAMPLER_2D) textureUnits++;
+      if (type === gl.SAMPLER_2D || type === gl.SAMPLER_CUBE) textureUnits++;
       setters.set(name.replace("[0]", ""), setter);
     }
     return { handle, setters };
@@ -48,19 +52,22 @@ export class Gpu {
 
   #setter(type, location, textureUnit) {
     const { gl } = this;
+    const sampler = (kind) => (texture) => {
+      gl.activeTexture(gl.TEXTURE0 + textureUnit);
+      gl.bindTexture(kind, texture);
+      gl.uniform1i(location, textureUnit);
+    };
     return {
       [gl.FLOAT]: (value) => gl.uniform1f(location, value),
       [gl.INT]: (value) => gl.uniform1i(location, value),
       [gl.BOOL]: (value) => gl.uniform1i(location, value),
+      [gl.FLOAT_VEC2]: (value) => gl.uniform2fv(location, value),
       [gl.FLOAT_VEC3]: (value) => gl.uniform3fv(location, value),
       [gl.FLOAT_VEC4]: (value) => gl.uniform4fv(location, value),
       [gl.FLOAT_MAT3]: (value) => gl.uniformMatrix3fv(location, false, value),
       [gl.FLOAT_MAT4]: (value) => gl.uniformMatrix4fv(location, false, value),
-      [gl.SAMPLER_2D]: (texture) => {
-        gl.activeTexture(gl.TEXTURE0 + textureUnit);
-        gl.bindTexture(gl.TEXTURE_2D, texture);
-        gl.uniform1i(location, textureUnit);
-      },
+      [gl.SAMPLER_2D]: sampler(gl.TEXTURE_2D),
+      [gl.SAMPLER_CUBE]: sampler(gl.TEXTURE_CUBE_MAP),
     }[type];
   }
 
@@ -106,16 +113,38 @@ export class Gpu {
     this.gl.drawArrays(this.gl.TRIANGLES, 0, 3);
   }
 
+  /** A multisampled framebuffer with depth, and colours of these formats. */
+  antialiased(formats, size) {
+    const { gl } = this;
+    const mostSamples = (format) => gl.getInternalformatParameter(gl.RENDERBUFFER, format, gl.SAMPLES)[0] ?? 0;
+    const samples = Math.min(SAMPLES, ...formats.map(mostSamples));
+    const framebuffer = gl.createFramebuffer();
+    gl.bindFramebuffer(gl.FRAMEBUFFER, framebuffer);
+    const renderbuffers = [...formats, gl.DEPTH_COMPONENT24].map((format, i) => {
+      const renderbuffer = gl.createRenderbuffer();
+      gl.bindRenderbuffer(gl.RENDERBUFFER, renderbuffer);
+      gl.renderbufferStorageMultisample(gl.RENDERBUFFER, samples, format, ...size);
+      const attachment = i < formats.length ? gl.COLOR_ATTACHMENT0 + i : gl.DEPTH_ATTACHMENT;
+      gl.framebufferRenderbuffer(gl.FRAMEBUFFER, attachment, gl.RENDERBUFFER, renderbuffer);
+      return renderbuffer;
+    });
+    const release = () => {
+      gl.deleteFramebuffer(framebuffer);
+      for (const renderbuffer of renderbuffers) gl.deleteRenderbuffer(renderbuffer);
+    };
+    return { framebuffer, release };
+  }
+
   /** An empty texture, left bound. */
-  newTexture(filter, wrapU = "clamp", wrapV = "clamp") {
+  newTexture(filter, wrapU = "clamp", wrapV = "clamp", kind = this.gl.TEXTURE_2D) {
     const { gl } = this;
     const wraps = { repeat: gl.REPEAT, clamp: gl.CLAMP_TO_EDGE, mirror: gl.MIRRORED_REPEAT };
     const texture = gl.createTexture();
-    gl.bindTexture(gl.TEXTURE_2D, texture);
-    gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_MIN_FILTER, filter);
-    gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_MAG_FILTER, filter === gl.NEAREST ? filter : gl.LINEAR);
-    gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_WRAP_S, wraps[wrapU]);
-    gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_WRAP_T, wraps[wrapV]);
+    gl.bindTexture(kind, texture);
+    gl.texParameteri(kind, gl.TEXTURE_MIN_FILTER, filter);
+    gl.texParameteri(kind, gl.TEXTURE_MAG_FILTER, filter === gl.NEAREST ? filter : gl.LINEAR);
+    gl.texParameteri(kind, gl.TEXTURE_WRAP_S, wraps[wrapU]);
+    gl.texParameteri(kind, gl.TEXTURE_WRAP_T, wraps[wrapV]);
     return texture;
   }
 
@@ -123,10 +152,11 @@ export class Gpu {
     const { gl, anisotropy } = this;
     return remember(this.#textures, JSON.stringify(use), () => {
       const texture = this.newTexture(gl.LINEAR_MIPMAP_LINEAR, use.wrapU, use.wrapV);
+      if (use.nearest) gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_MAG_FILTER, gl.NEAREST);
       const format = use.srgb ? gl.SRGB8_ALPHA8 : gl.RGBA8;
       gl.texImage2D(gl.TEXTURE_2D, 0, format, gl.RGBA, gl.UNSIGNED_BYTE, images[use.image]);
       gl.generateMipmap(gl.TEXTURE_2D);
-      if (anisotropy) {
+      if (anisotropy && !use.nearest) { // some drivers smooth whatever is anisotropic
         const most = gl.getParameter(anisotropy.MAX_TEXTURE_MAX_ANISOTROPY_EXT);
         gl.texParameterf(gl.TEXTURE_2D, anisotropy.TEXTURE_MAX_ANISOTROPY_EXT, most);
       }

@@ -1,6 +1,7 @@
 // A pose is { eye, yaw, pitch, roll, fov }, with angles in radians. At zero it looks along -Z with +Y up.
 
 import { addScaled, cross, dot, scale, subtract, unit } from "./vectors.js";
+import { View } from "./view.js";
 
 export function axesOf({ yaw, pitch, roll }) {
   const forward = [-Math.sin(yaw) * Math.cos(pitch), Math.sin(pitch), -Math.cos(yaw) * Math.cos(pitch)];
@@ -33,38 +34,10 @@ export function mixPoses(from, to, share) {
 }
 
 /** A pose seen through a window `aspect` times as wide as it is high. */
-export class Frustum {
+export class Frustum extends View {
   constructor(pose, aspect, near) {
     const { forward, right, up } = axesOf(pose);
     const high = Math.tan(pose.fov / 2);
-    const wide = high * aspect;
-    this.eye = pose.eye;
-    this.spans = [scale(right, wide), scale(up, high), forward];
-    this.inwardNormals = [-1, 1].flatMap((side) => [
-      addScaled(scale(forward, wide), right, side),
-      addScaled(scale(forward, high), up, side),
-    ]);
-    this.inwardNormals.push(forward);
-    const rows = [right, up, scale(forward, -1)];
-    const rotation = [0, 1, 2].flatMap((column) => [...rows.map((row) => row[column]), 0]);
-    const depth = 1 - 2 ** -21; // no far plane, with room for rounding
-    this.uniforms = {
-      eye: pose.eye,
-      modelViewMatrix: [...rotation, ...rows.map((row) => -dot(row, pose.eye)), 1],
-      projectionMatrix: [1 / wide, 0, 0, 0, 0, 1 / high, 0, 0, 0, 0, -depth, -1, 0, 0, -(1 + depth) * near, 0],
-      rayFromScreen: this.spans.flat(),
-    };
-  }
-
-  /** The unit direction through a point of the window, with x and y in [-1, 1] and y up. */
-  ray(x, y) {
-    return unit(addScaled(addScaled(this.spans[2], this.spans[0], x), this.spans[1], y));
-  }
-
-  sees({ low, high }) {
-    return this.inwardNormals.every((normal) => {
-      const deepest = normal.map((x, i) => (x > 0 ? high[i] : low[i]) - this.eye[i]);
-      return dot(normal, deepest) >= 0;
-    });
+    super(pose.eye, [scale(right, high * aspect), scale(up, high), forward], near);
   }
 }

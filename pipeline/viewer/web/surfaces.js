@@ -1,18 +1,21 @@
 // What the surface shaders need for a part in a mode. The page and the three.js module both draw from this.
 
 import lightingSource from "../shaders/lighting.glsl";
+import reflectionsSource from "../shaders/reflections.glsl";
 import exposureSource from "./shaders/exposure.glsl";
 import surfaceFragmentSource from "./shaders/surface.glsl";
 import surfaceVertexSource from "./shaders/surface.vert";
 
-const SHADER_HEAD = `precision highp float;\nprecision highp int;\nprecision highp sampler2D;\n${lightingSource}`;
+const PRECISION = ["float", "int", "sampler2D", "samplerCube"].map((type) => `precision highp ${type};\n`).join("");
+const SHADER_HEAD = PRECISION + lightingSource;
 export const SURFACE_VERTEX = SHADER_HEAD + surfaceVertexSource;
 export const FRAGMENT_HEAD = SHADER_HEAD + exposureSource;
-export const SURFACE_FRAGMENT_HEAD = FRAGMENT_HEAD + surfaceFragmentSource;
+export const SURFACE_FRAGMENT_HEAD = FRAGMENT_HEAD + reflectionsSource + surfaceFragmentSource;
 
 /** Shares of the distance from the eye. Decals come forward, and black backs give way. */
 export const NUDGE = { opaque: 1, seeThrough: 1 - 1e-4, inside: 1 + 1e-4 };
 
+const FULLY_SHARP_ROUGHNESS = 0.2; // as in reflections.glsl
 const MAX_LIGHTS = 112; // two vectors each, of the 256 that every vertex shader has
 const MAPS = [
   { key: "baseColorTexture", name: "baseMap", define: "BASE_MAP", srgb: true },
@@ -41,7 +44,7 @@ export function displayUniforms(display, mode, stops) {
 }
 
 /** Defines, attributes, uniforms and textures, by their names in the shaders. Integer attributes are normalised. */
-export function surfaceInputs(part, material, mode) {
+export function surfaceInputs(part, material, mode, mirrors) {
   const count = part.positions.length / 3;
   const defines = {};
   const attributes = { position: part.positions, light: part.light };
@@ -68,30 +71,64 @@ export function surfaceInputs(part, material, mode) {
     Object.assign(defines, { TEXTURED: 1, [define]: material[key].uvSet ? "zw" : "xy" });
     attributes.uvs ??= part.uvs ?? new Float32Array(4 * count);
     uniforms[`${name}Transform`] = [a, d, 0, b, e, 0, c, f, 1];
-    const { image, wrapU, wrapV } = material[key];
-    textures[name] = { image, wrapU, wrapV, srgb };
+    const { image, wrapU, wrapV, nearest } = material[key];
+    textures[name] = { image, wrapU, wrapV, nearest, srgb };
   }
 
+  const inputs = { defines, attributes, uniforms, textures };
   const fit = part.fits[mode];
-  if (fit || part.meanGloss) {
-    defines.GLOSSY = 1;
-    attributes.base = fit ? fit.base : part.meanGloss;
-  }
-  if (fit) {
-    // Whole groups of four, made up with black lights, keep the number of shaders small.
-    const lights = Math.min(4 * Math.max(1, Math.ceil(fit.lights.length / 4)), MAX_LIGHTS);
-    const padded = Array.from({ length: lights }, (_, i) => fit.lights[i]);
-    Object.assign(defines, { LIGHTS: lights, [mode === "extended" ? "EXTENDED" : "FIXED_FUNCTION"]: 1 });
-    uniforms.lightPositions = padded.flatMap((light) => light?.position ?? [0, 1, 0, 0]);
-    uniforms.lightColors = padded.flatMap((light) => (light ? [...light.color, light.width] : [0, 0, 0, 0]));
-    uniforms.lightRadii = padded.map(signedRadius);
-    uniforms.shininess = fit.shininess;
-    attributes.normal = part.normals;
-    for (let group = 0; group < (mode === "extended" ? lights / 4 : 1); group++) {
-      attributes[`weights${group}`] = fourColumns(fit.weights ?? [], count, 4 * group);
+  const sharp = mode === "extended" && part.sharp;
+  if (fit) attributes.normal = part.normals;
+  if (!sharp || material.lobe.roughness > FULLY_SHARP_ROUGHNESS) {
+    if (fit || part.meanGloss) {
+      defines.GLOSSY = 1;
+      attributes.base = fit ? fit.base : part.meanGloss;
     }
+    if (fit) addVirtualLights(inputs, fit, mode === "extended", count);
   }
-  return { defines, attributes, uniforms, textures };
+  if (sharp) addSharp(inputs, sharp, mirrors[sharp.mirror], count);
+  return inputs;
+}
+
+/** Whole groups of four, made up with black lights, keep the number of shaders small. */
+function inFours(lights) {
+  return Array.from({ length: Math.min(4 * Math.ceil(lights.length / 4), MAX_LIGHTS) }, (_, i) => lights[i]);
+}
+
+const placesOf = (lights) => lights.flatMap((light) => light?.position ?? [0, 1, 0, 0]);
+const colorsOf = (lights) => lights.flatMap((light) => (light ? [...light.color, light.width ?? 0] : [0, 0, 0, 0]));
+
+/** Appends a table's columns to the attributes weights0, weights1 and so on. Returns the number of the first. */
+function addWeights({ defines, attributes }, table, count, groups) {
+  const first = defines.WEIGHT_GROUPS ?? 0;
+  for (let group = 0; group < groups; group++) attributes[`weights${first + group}`] = fourColumns(table, count, 4 * group);
+  defines.WEIGHT_GROUPS = first + groups;
+  return first;
+}
+
+function addVirtualLights(inputs, fit, extended, count) {
+  const lights = inFours(fit.lights.length || extended ? fit.lights : [undefined]);
+  Object.assign(inputs.defines, { LIGHTS: lights.length, [extended ? "EXTENDED" : "FIXED_FUNCTION"]: 1 });
+  if (!lights.length) return;
+  Object.assign(inputs.uniforms, {
+    lightPositions: placesOf(lights),
+    lightColors: colorsOf(lights),
+    lightRadii: lights.map(signedRadius),
+    shininess: fit.shininess,
+  });
+  addWeights(inputs, fit.weights ?? [], count, extended ? lights.length / 4 : 1);
+}
+
+function addSharp(inputs, sharp, mirror, count) {
+  const { defines, uniforms } = inputs;
+  const lamps = inFours(sharp.lamps);
+  defines.SHARP = 1;
+  uniforms.mirrorNormal = mirror?.normal ?? [0, 0, 0];
+  if (lamps.length) {
+    Object.assign(defines, { LAMPS: lamps.length, LAMP_GROUP: addWeights(inputs, sharp.weights, count, lamps.length / 4) });
+    Object.assign(uniforms, { lampPositions: placesOf(lamps), lampColors: colorsOf(lamps) });
+  }
+  if (sharp.enclosure) defines.ENCLOSURE_GROUP = addWeights(inputs, sharp.enclosure, count, 1);
 }
 
 /** As `extendedLobe` takes it. Version 1 has neither radii nor cards. */

@@ -5,23 +5,9 @@ export class Targets {
   constructor(gpu, width, height, layered) {
     const { gl } = gpu;
     Object.assign(this, { gl, width, height });
-    const halfFloats = gl.getExtension("EXT_color_buffer_float") ?? gl.getExtension("EXT_color_buffer_half_float");
-    const formats = layered ? [gl.RGBA8, halfFloats ? gl.RGBA16F : gl.SRGB8_ALPHA8] : [gl.RGBA8];
-    const mostSamples = (format) => gl.getInternalformatParameter(gl.RENDERBUFFER, format, gl.SAMPLES)[0] ?? 0;
-    const samples = Math.min(4, ...formats.map(mostSamples));
-
+    const formats = layered ? [gl.RGBA8, gpu.lightFormat] : [gl.RGBA8];
     this.attachments = formats.map((_, i) => gl.COLOR_ATTACHMENT0 + i);
-    this.framebuffer = gl.createFramebuffer();
-    gl.bindFramebuffer(gl.FRAMEBUFFER, this.framebuffer);
-    this.renderbuffers = [...formats, gl.DEPTH_COMPONENT24].map((format, i) => {
-      const renderbuffer = gl.createRenderbuffer();
-      gl.bindRenderbuffer(gl.RENDERBUFFER, renderbuffer);
-      gl.renderbufferStorageMultisample(gl.RENDERBUFFER, samples, format, width, height);
-      const attachment = this.attachments[i] ?? gl.DEPTH_ATTACHMENT;
-      gl.framebufferRenderbuffer(gl.FRAMEBUFFER, attachment, gl.RENDERBUFFER, renderbuffer);
-      return renderbuffer;
-    });
-
+    this.drawn = gpu.antialiased(formats, [width, height]);
     this.resolved = formats.map((format) => {
       const texture = gpu.newTexture(gl.NEAREST);
       gl.texStorage2D(gl.TEXTURE_2D, 1, format, width, height);
@@ -34,7 +20,7 @@ export class Targets {
 
   begin() {
     const { gl } = this;
-    gl.bindFramebuffer(gl.FRAMEBUFFER, this.framebuffer);
+    gl.bindFramebuffer(gl.FRAMEBUFFER, this.drawn.framebuffer);
     gl.drawBuffers(this.attachments);
     gl.depthMask(true);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
@@ -58,8 +44,7 @@ export class Targets {
 
   release() {
     const { gl } = this;
-    gl.deleteFramebuffer(this.framebuffer);
-    for (const renderbuffer of this.renderbuffers) gl.deleteRenderbuffer(renderbuffer);
+    this.drawn.release();
     for (const { texture, framebuffer } of this.resolved) {
       gl.deleteFramebuffer(framebuffer);
       gl.deleteTexture(texture);

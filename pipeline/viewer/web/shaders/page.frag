@@ -9,15 +9,16 @@ void main() {
     // Where a blended surface is wholly opaque it writes depth, so that dense foliage needs no sorting.
     bool solid = shaded.opacity > 0.995 && transmission == 0.0;
     if (solid != (stage == OPAQUE) || shaded.opacity == 0.0) discard;
+#elif defined(MASKED) && defined(PICTURE)
+    if (shaded.opacity < 0.5) discard;  // alpha is taken, and cannot give the coverage
 #elif defined(MASKED)
     if (shaded.opacity == 0.0) discard;
 #endif
     if (stage == OPAQUE) {
         writeOpaque(shaded.own, shaded.opacity);
+    } else if (stage == FILTER) {
+        writeLayer(vec4(mix(vec3(1.0), shaded.through, shaded.opacity), 1.0));
     } else {
-        displayed = vec4(0.0);
-        linear = stage == FILTER
-            ? vec4(mix(vec3(1.0), shaded.through, shaded.opacity), 1.0)
-            : vec4(min(shaded.own, BRIGHTEST) * shaded.opacity, shaded.opacity);
+        writeLayer(vec4(min(shaded.own, BRIGHTEST) * shaded.opacity, shaded.opacity));
     }
 }

@@ -7,4 +7,7 @@ in vec2 vScreen;
 void main() {
     vec2 at = skyCoordinates(normalize(rayFromScreen * vec3(vScreen, 1.0)));
     writeOpaque(expose(textureLod(sky, at, 0.0).rgb / bakedExposure), 1.0);
+#ifdef PICTURE
+    linear.a = 0.0;
+#endif
 }

@@ -1,4 +1,4 @@
-// The fragment half of surface.vert: the equations of docs/formats.md. Follows exposure.glsl.
+// The fragment half of surface.vert: the equations of docs/formats.md. Follows exposure.glsl and reflections.glsl.
 
 uniform vec4 baseColor;  // alpha is the opacity
 uniform vec4 coat;  // the dielectric's f0 and f90
@@ -28,18 +28,26 @@ centroid in vec3 vBase;
 centroid in vec3 vSpecular;
 #endif
 
-#ifdef EXTENDED
+#if defined(EXTENDED) || defined(SHARP)
 uniform vec3 eye;
+in vec3 vPosition;
+centroid in vec3 vNormal;
+#ifdef WEIGHT_GROUPS
+centroid in vec4 vWeights[WEIGHT_GROUPS];  // the virtual lights', then the lamps', then the enclosure
+#endif
+#endif
+
+#ifdef EXTENDED
+#if LIGHTS > 0
 uniform vec4 lightPositions[LIGHTS];
 uniform vec4 lightColors[LIGHTS];  // alpha is the width
 uniform vec4 lightRadii[LIGHTS / 4];
-centroid in vec3 vPosition;
-centroid in vec3 vNormal;
-centroid in vec4 vWeights[LIGHTS / 4];
+#endif
 
-vec3 extendedGloss(vec3 f0, float f90, float alpha) {
-    vec3 n = normalize(vNormal), v = normalize(eye - vPosition);
+vec3 extendedGloss(vec3 n, vec3 f0, float f90, float alpha) {
+    vec3 v = normalize(eye - vPosition);
     vec3 sum = mix(f0, vec3(f90), ambientFresnel(max(dot(n, v), MIN_VIEW_COSINE), alpha)) * vBase;
+#if LIGHTS > 0
     for (int group = 0; group < LIGHTS / 4; group++) {
         vec4 weights = vWeights[group], radii = lightRadii[group];
         for (int i = 0; i < 4; i++) {
@@ -48,7 +56,33 @@ vec3 extendedGloss(vec3 f0, float f90, float alpha) {
             sum += weights[i] * color.rgb * extendedLobe(n, v, towards, f0, f90, alpha, color.a, radii[i]);
         }
     }
+#endif
     return max(sum, 0.0);
+}
+#endif
+
+#ifdef SHARP
+#ifdef LAMPS
+uniform vec4 lampPositions[LAMPS];
+uniform vec4 lampColors[LAMPS];
+#endif
+
+vec3 sharpGloss(vec3 n, vec3 f0, float f90, float alpha) {
+    if (mirrorNormal != vec3(0.0)) n = mirrorNormal;
+    vec3 v = normalize(eye - vPosition);
+    float pixelTurn = max(length(dFdx(n)), length(dFdy(n)));
+    vec3 picture = sharpPicture(vPosition, eye, n, alpha, pixelTurn, f0);
+#ifdef ENCLOSURE_GROUP
+    picture = picture * (1.0 - vWeights[ENCLOSURE_GROUP].a) + vWeights[ENCLOSURE_GROUP].rgb * vLight;
+#endif
+    vec3 sum = mix(f0, vec3(f90), ambientFresnel(max(dot(n, v), MIN_VIEW_COSINE), alpha)) * picture;
+#ifdef LAMPS
+    for (int i = 0; i < LAMPS; i++) {
+        vec3 lobe = lampLobe(n, v, toLight(lampPositions[i], vPosition), f0, f90, alpha, pixelTurn);
+        sum += vWeights[LAMP_GROUP + i / 4][i % 4] * lampColors[i].rgb * lobe;
+    }
+#endif
+    return sum;
 }
 #endif
 
@@ -98,8 +132,13 @@ Shaded shade() {
     shaded.own = srgbDecode(min(vBase * srgbEncode(texel.rgb) + vSpecular, 1.0)) * (exposure / bakedExposure);
 #else
     radiance += dielectric * (1.0 - transmission) * vLight;
-#if defined(EXTENDED)
-    radiance += extendedGloss(f0, f90, rough * rough);
+#if defined(EXTENDED) && defined(SHARP)
+    vec3 n = normalize(vNormal);
+    radiance += mix(extendedGloss(n, f0, f90, rough * rough), sharpGloss(n, f0, f90, rough * rough), sharpShare(rough));
+#elif defined(SHARP)
+    radiance += sharpGloss(normalize(vNormal), f0, f90, rough * rough);
+#elif defined(EXTENDED)
+    radiance += extendedGloss(normalize(vNormal), f0, f90, rough * rough);
 #elif defined(GLOSSY)
     radiance += mix(f0, vec3(f90), MEAN_FRESNEL) * vBase;
 #endif

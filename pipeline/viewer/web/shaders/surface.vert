@@ -24,17 +24,18 @@ in vec4 base;
 centroid out vec3 vBase;
 #endif
 
-#if defined(EXTENDED) || defined(FIXED_FUNCTION)
+#if defined(EXTENDED) || defined(FIXED_FUNCTION) || defined(SHARP)
 uniform vec3 eye;
 in vec3 normal;
-in vec4 weights0;
+in vec4 weights0, weights1, weights2, weights3, weights4, weights5, weights6, weights7, weights8;
 #endif
 
-#ifdef EXTENDED
-in vec4 weights1, weights2, weights3, weights4, weights5, weights6, weights7;
-centroid out vec3 vPosition;
+#if defined(EXTENDED) || defined(SHARP)
+out vec3 vPosition;  // at the pixel's centre, so that a reflection does not shift along the edges of triangles
 centroid out vec3 vNormal;
-centroid out vec4 vWeights[LIGHTS / 4];
+#ifdef WEIGHT_GROUPS
+centroid out vec4 vWeights[WEIGHT_GROUPS];
+#endif
 #endif
 
 #ifdef FIXED_FUNCTION
@@ -68,10 +69,12 @@ void main() {
 #ifdef FIXED_FUNCTION
     vSpecular = highlights();
 #endif
-#ifdef EXTENDED
+#if defined(EXTENDED) || defined(SHARP)
     vPosition = position;
     vNormal = normal;
-    vec4 groups[8] = vec4[](weights0, weights1, weights2, weights3, weights4, weights5, weights6, weights7);
-    for (int i = 0; i < LIGHTS / 4; i++) vWeights[i] = unpackWeights(groups[i]);
+#ifdef WEIGHT_GROUPS
+    vec4 groups[9] = vec4[](weights0, weights1, weights2, weights3, weights4, weights5, weights6, weights7, weights8);
+    for (int i = 0; i < WEIGHT_GROUPS; i++) vWeights[i] = unpackWeights(groups[i]);
+#endif
 #endif
 }

@@ -1,0 +1,74 @@
+// Which mirrors a frame draws, and through what window.
+
+import { addScaled, clamp, dot, norm, scale, subtract } from "./vectors.js";
+import { matrixOfRows } from "./view.js";
+
+const MOST_DRAWN = 3; // each is another pass over what it shows
+const LEAST_SHOWING = 5e-4; // share of the window times strength; under it, the probe will do
+const FULLY_SHOWING = 1.6; // times the showing of the first mirror left out: between the two, a mirror fades in
+const BLUR_REACH = 5; // radians for each unit of alpha, that the picture reaches past the mirror's outline
+const MOST_MIRROR_PIXELS = 2.1e6;
+const UNBLURRED_ROUGHNESS = 0.03; // blurs by under a pixel
+const HALF_SIZE_ROUGHNESS = 0.045; // from here the blur hides texels twice as wide, and from the next, four times
+const QUARTER_SIZE_ROUGHNESS = 0.13;
+const DEPTH_CLEARANCE = 2e-4; // of the eye's distance: more than surfaces are nudged by
+
+/** How far the eye is in front of the mirror. */
+export const depthBefore = ({ normal, corners }, eye) => dot(normal, subtract(eye, corners[0]));
+
+function areaOf(outline) {
+  const doubled = outline.map(([x, y], i) => x * outline.at(i - 1)[1] - y * outline.at(i - 1)[0]);
+  return Math.abs(doubled.reduce((sum, term) => sum + term, 0)) / 2;
+}
+
+/** The few that show most, as { index, outline, share }. A share falls to 0 before its mirror is left out. */
+export function chooseMirrors(mirrors, view) {
+  const ranked = mirrors
+    .map((mirror, index) => {
+      const outline = depthBefore(mirror, view.eye) > 0 ? view.outline(mirror.corners) : [];
+      return { index, outline, showing: (areaOf(outline) / 4) * mirror.strength };
+    })
+    .filter(({ showing }) => showing > LEAST_SHOWING)
+    .sort((a, b) => b.showing - a.showing);
+  const cut = ranked[MOST_DRAWN]?.showing ?? LEAST_SHOWING;
+  return ranked
+    .slice(0, MOST_DRAWN)
+    .map((chosen) => ({ ...chosen, share: Math.min((chosen.showing / cut - 1) / (FULLY_SHOWING - 1), 1) }))
+    .filter(({ share }) => share > 0);
+}
+
+/**
+ * The mirrored view, the size of its picture, the viewport in that, and the uniforms that read it.
+ * A clear mirror's texels are the canvas's pixels. A blurred one fills its picture, so that mipmaps hold nothing else.
+ */
+export function frameMirror(mirror, outline, view, canvasSize) {
+  const [least, most] = mirror.roughness;
+  const blurred = most > UNBLURRED_ROUGHNESS;
+  const coarseness = least < HALF_SIZE_ROUGHNESS ? 1 : least < QUARTER_SIZE_ROUGHNESS ? 2 : 4;
+  const shrink = Math.max(coarseness, Math.sqrt((canvasSize[0] * canvasSize[1]) / MOST_MIRROR_PIXELS));
+  const size = canvasSize.map((side) => Math.ceil(side / shrink));
+  const [[left, right], [bottom, top]] = size.map((side, axis) => {
+    const margin = (blurred ? (BLUR_REACH * most ** 2) / norm(view.spans[axis]) : 0) + 2 / side;
+    const places = outline.map((corner) => corner[axis]);
+    const [low, high] = [Math.min(...places) - margin, Math.max(...places) + margin].map((x) => (side * (x + 1)) / 2);
+    return blurred ? [low, high] : [Math.floor(low), Math.ceil(high)].map((texel) => clamp(texel, 0, side));
+  });
+  const window = [left, bottom, right, top].map((texel, i) => (2 * texel) / size[i % 2] - 1);
+  const depth = depthBefore(mirror, view.eye);
+  const mirrored = view.inMirror(mirror.normal, depth, mirror.clearance + DEPTH_CLEARANCE * depth, window);
+  const viewport = blurred ? [0, 0, ...size] : [left, bottom, right - left, top - bottom];
+  return { view: mirrored, size, viewport, blurred, depth, ...readingOf(mirrored, size, viewport) };
+}
+
+function readingOf({ eye, rows, spans }, size, viewport) {
+  const [u, v] = size.map((side, i) => {
+    const half = viewport[2 + i] / 2 / side;
+    return addScaled(scale(rows[i], half), rows[2], half + viewport[i] / side);
+  });
+  const ends = [viewport[0] + 0.5, viewport[1] + 0.5, viewport[0] + viewport[2] - 0.5, viewport[1] + viewport[3] - 0.5];
+  return {
+    mirrorMatrix: matrixOfRows([u, v, [0, 0, 0], rows[2]].map((row) => [...row, -dot(row, eye)])),
+    mirrorBounds: ends.map((texel, i) => texel / size[i % 2]),
+    texelsPerRadian: Math.sqrt((viewport[2] * viewport[3]) / (norm(spans[0]) * norm(spans[1]))) / 2,
+  };
+}

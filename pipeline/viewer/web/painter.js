@@ -1,0 +1,151 @@
+// Draws a walkthrough's surfaces and sky into whatever framebuffer is bound.
+
+import nearnessSource from "../shaders/nearness.glsl";
+import { batchedParts } from "./batches.js";
+import { depthBefore } from "./mirrors.js";
+import insideSource from "./shaders/inside.frag";
+import pageSource from "./shaders/page.frag";
+import screenSource from "./shaders/screen.vert";
+import skySource from "./shaders/sky.frag";
+import targetsSource from "./shaders/targets.glsl";
+import { FRAGMENT_HEAD, NUDGE, SURFACE_FRAGMENT_HEAD, SURFACE_VERTEX, isSeeThrough, surfaceInputs } from "./surfaces.js";
+import { boxCentre, boxDistance, norm, subtract } from "./vectors.js";
+
+export const SCREEN_VERTEX = screenSource;
+
+const STAGES = { opaque: { stage: 0 }, filter: { stage: 1 }, over: { stage: 2 } }; // as in page.frag
+const SCENE_HEAD = FRAGMENT_HEAD + nearnessSource + targetsSource;
+const SURFACE_FRAGMENT = SURFACE_FRAGMENT_HEAD + nearnessSource + targetsSource + pageSource;
+const LARGEST_HALF_FLOAT = 65504;
+const SMOOTH_SKY_WIDTH = 64; // a coarser sky is a few flat colours rather than a picture
+
+export const isLayer = ({ material }) => material.transmission > 0 || material.alphaMode === "blend";
+const targetDefines = ({ picture }) => (picture ? { PICTURE: 1 } : {});
+
+export class Painter {
+  constructor(gpu, walkthrough) {
+    const { gl } = gpu;
+    Object.assign(this, { gpu, gl, walkthrough });
+    const { materials } = walkthrough;
+    this.items = batchedParts(walkthrough).map((part) => ({ part, material: materials[part.material], ways: {} }));
+    this.sky = walkthrough.sky && this.#skyTexture(walkthrough.sky, walkthrough.display.exposure);
+    gl.depthFunc(gl.LEQUAL);
+    gl.enable(gl.CULL_FACE);
+    gl.enable(gl.SCISSOR_TEST);
+    gl.enable(gl.POLYGON_OFFSET_FILL);
+  }
+
+  /** Nearest first, so that hidden pixels are not shaded. */
+  inView(view) {
+    const facesAway = ({ sharp, solid }) => {
+      const mirror = this.walkthrough.mirrors?.[sharp?.mirror];
+      return mirror && !solid && depthBefore(mirror, view.eye) < -mirror.clearance;
+    };
+    const visible = this.items.filter(({ part }) => view.sees(part.box) && !facesAway(part));
+    for (const item of visible) item.distance = boxDistance(item.part.box, view.eye);
+    return visible.sort((a, b) => a.distance - b.distance);
+  }
+
+  /**
+   * `pass` has the `view`, the `mode`, `uniforms` for all, and `sourcesOf`, which gives what an item reflects, if
+   * anything. It is either a reflection's `picture`, or has `beginLayers`.
+   */
+  paint(items, pass) {
+    const { gl } = this;
+    gl.frontFace(pass.view.mirrored ? gl.CW : gl.CCW);
+    gl.enable(gl.DEPTH_TEST);
+    this.#drawOpaque(items, pass);
+    this.#drawInsides(items, pass);
+    gl.frontFace(gl.CCW);
+    this.#drawSky(pass);
+    gl.frontFace(pass.view.mirrored ? gl.CW : gl.CCW);
+    this.#drawLayers(items.filter(isLayer), pass);
+    gl.frontFace(gl.CCW);
+    gl.disable(gl.DEPTH_TEST);
+  }
+
+  #drawOpaque(items, pass) {
+    const { gl } = this;
+    for (const item of items.filter(({ material }) => material.transmission === 0)) {
+      if (item.material.alphaMode === "mask" && !pass.picture) gl.enable(gl.SAMPLE_ALPHA_TO_COVERAGE);
+      this.#drawPart(item, pass, STAGES.opaque);
+      gl.disable(gl.SAMPLE_ALPHA_TO_COVERAGE);
+    }
+  }
+
+  #drawInsides(items, pass) {
+    const { gl, gpu } = this;
+    const solids = items.filter(({ part, material }) => part.solid && !isSeeThrough(material));
+    if (!solids.length) return;
+    const program = gpu.program("inside", SURFACE_VERTEX, SCENE_HEAD + insideSource, targetDefines(pass));
+    gpu.use(program, pass.uniforms, { nudge: NUDGE.inside });
+    gl.cullFace(gl.FRONT);
+    gl.polygonOffset(4, 8); // with less, backs win some samples along silhouettes
+    for (const { part, ways } of solids) {
+      (ways[`inside ${pass.picture}`] ??= gpu.mesh(program, { position: part.positions }, part.triangles))();
+    }
+    gl.polygonOffset(0, 0);
+    gl.cullFace(gl.BACK);
+  }
+
+  #drawSky(pass) {
+    const { gpu, sky } = this;
+    if (!sky) return;
+    gpu.use(gpu.program("sky", screenSource, SCENE_HEAD + skySource, targetDefines(pass)), pass.uniforms, { sky });
+    gpu.drawScreen();
+  }
+
+  #drawLayers(layers, pass) {
+    const { gl } = this;
+    if (!layers.length) return;
+    const reach = ({ part }) => norm(subtract(boxCentre(part.box), pass.view.eye));
+    const filtering = { ...pass, mode: "diffuse", sourcesOf: undefined };
+    // A picture's alpha stays that of what lies behind. The canvas's marks the pixels that layers touch.
+    const [marking, adding] = pass.picture ? [[gl.ZERO, gl.ONE], [gl.ZERO, gl.ONE]] : [[gl.ONE, gl.ZERO], [gl.ONE, gl.ONE]];
+    pass.beginLayers?.();
+    gl.depthMask(false);
+    gl.enable(gl.BLEND);
+    for (const item of layers.sort((a, b) => reach(b) - reach(a))) {
+      const isGlass = item.material.transmission > 0;
+      if (isGlass) {
+        gl.blendFuncSeparate(gl.ZERO, gl.SRC_COLOR, ...marking);
+        this.#drawPart(item, filtering, STAGES.filter);
+      }
+      gl.blendFuncSeparate(gl.ONE, isGlass ? gl.ONE : gl.ONE_MINUS_SRC_ALPHA, ...adding);
+      this.#drawPart(item, pass, STAGES.over);
+    }
+    gl.disable(gl.BLEND);
+  }
+
+  #drawPart(item, pass, stage) {
+    const { mirror, probe } = pass.sourcesOf?.(item) ?? {};
+    const mode = mirror || probe ? "extended" : item.part.fits[pass.mode] ? pass.mode : "diffuse";
+    const defines = { ...targetDefines(pass), ...(mirror && { MIRRORED: 1 }), ...(probe && { PROBED: 1 }) };
+    const key = [mode, ...Object.keys(defines)].join();
+    const { program, uniforms, draw } = (item.ways[key] ??= this.#prepare(item, mode, defines));
+    this.gpu.use(program, pass.uniforms, uniforms, mirror, probe, stage);
+    draw();
+  }
+
+  #prepare(item, mode, passDefines) {
+    const { gpu, walkthrough } = this;
+    const { part, material } = item;
+    const inputs = (item.ways[`inputs ${mode}`] ??= surfaceInputs(part, material, mode, walkthrough.mirrors));
+    const { defines, attributes, uniforms, textures } = inputs;
+    for (const name in textures) uniforms[name] = gpu.imageTexture(walkthrough.images, textures[name]);
+    const program = gpu.program("surface", SURFACE_VERTEX, SURFACE_FRAGMENT, { ...defines, ...passDefines });
+    return { program, uniforms, draw: gpu.mesh(program, attributes, part.triangles) };
+  }
+
+  #skyTexture({ width, height, radiance }, exposure) {
+    const { gl } = this;
+    const exposed = new Float32Array(radiance.length);
+    for (let texel = 0; texel < radiance.length; texel += 4) {
+      const step = exposure * 2 ** ((radiance[texel + 3] - 160) / 4);
+      for (let i = texel; i < texel + 3; i++) exposed[i] = Math.min(radiance[i] * step, LARGEST_HALF_FLOAT);
+    }
+    const texture = this.gpu.newTexture(width < SMOOTH_SKY_WIDTH ? gl.NEAREST : gl.LINEAR, "repeat");
+    gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGBA16F, width, height, 0, gl.RGBA, gl.FLOAT, exposed);
+    return texture;
+  }
+}

@@ -1,0 +1,92 @@
+// Draws the pictures of the bake that smooth parts reflect: mirrors for each frame, and a probe when first needed.
+
+import { chooseMirrors, frameMirror } from "./mirrors.js";
+import { Pictures } from "./pictures.js";
+import { displayUniforms } from "./surfaces.js";
+import { View } from "./view.js";
+
+const PROBE_HALFWAY = 1; // as in reflections.glsl
+const PROBE_NEAR = 0.002; // metres
+// Right, up and forward for each face of a cube map, in OpenGL's order.
+const CUBE_FACES = [
+  [[0, 0, -1], [0, -1, 0], [1, 0, 0]],
+  [[0, 0, 1], [0, -1, 0], [-1, 0, 0]],
+  [[1, 0, 0], [0, 0, 1], [0, 1, 0]],
+  [[1, 0, 0], [0, 0, -1], [0, -1, 0]],
+  [[1, 0, 0], [0, -1, 0], [0, 0, 1]],
+  [[-1, 0, 0], [0, -1, 0], [0, 0, -1]],
+]; // prettier-ignore
+
+const isLookingGlass = ({ part, material }) => part.sharp?.mirror !== undefined && material.metallic > 0.5;
+
+export class Reflections {
+  #probes = [];
+
+  constructor(painter) {
+    const { gpu, walkthrough, items } = painter;
+    Object.assign(this, { painter, walkthrough, gl: gpu.gl, pictures: new Pictures(gpu) });
+    this.lookingGlassProbes = new Set(items.filter(isLookingGlass).map(({ part }) => part.sharp.probe));
+  }
+
+  /** Draws all that the items reflect in this view. Returns a function that gives the uniforms of a part's `sharp`. */
+  prepare(view, items, canvasSize, stops) {
+    const mirrors = [];
+    chooseMirrors(this.walkthrough.mirrors ?? [], view).forEach(({ index, outline, share }, slot) => {
+      const framed = frameMirror(this.walkthrough.mirrors[index], outline, view, canvasSize);
+      mirrors[index] = this.#drawMirror(framed, slot, share, stops);
+    });
+    return this.#sources(items, mirrors);
+  }
+
+  #sources(items, mirrors = []) {
+    const sourcesOf = (sharp) => {
+      const mirror = mirrors[sharp.mirror];
+      return { mirror, probe: mirror?.mirrorScale[2] === 1 ? undefined : this.probe(sharp.probe) };
+    };
+    // Probes are drawn now, before another picture is begun.
+    const found = new Map(items.filter(({ part }) => part.sharp).map((item) => [item, sourcesOf(item.part.sharp)]));
+    return (item) => found.get(item);
+  }
+
+  #drawMirror({ view, size, viewport, blurred, depth, mirrorMatrix, mirrorBounds, texelsPerRadian }, slot, share, stops) {
+    const { gl, painter, pictures } = this;
+    const items = painter.inView(view);
+    const pass = this.#pass(view, viewport, [...view.normal, depth], stops);
+    const sourcesOf = this.#sources(items);
+    const mirrorMap = pictures.flat(size, slot, blurred);
+    const draw = () => painter.paint(items, { ...pass, mode: "extended", sourcesOf });
+    pictures.fill(mirrorMap, gl.TEXTURE_2D, size, viewport, draw);
+    if (blurred) pictures.mipmap(gl.TEXTURE_2D, mirrorMap);
+    return { mirrorMap, mirrorMatrix, mirrorBounds, mirrorScale: [texelsPerRadian, 1 / pass.uniforms.exposure, share] };
+  }
+
+  /** Its uniforms. A probe is drawn once, with gloss averaged over views; but looking glasses show their own probes. */
+  probe(index) {
+    return (this.#probes[index] ??= this.#drawProbe(index));
+  }
+
+  #drawProbe(index) {
+    const { gl, painter, pictures } = this;
+    const { position, size } = this.walkthrough.probes[index];
+    const isSeen = ({ part: { sharp } }) => sharp?.probe !== index || sharp.mirror !== undefined;
+    const probeMap = pictures.cube(size);
+    const viewport = [0, 0, size, size];
+    CUBE_FACES.forEach((spans, face) => {
+      const view = new View(position, spans, PROBE_NEAR);
+      const items = painter.inView(view).filter(isSeen);
+      const sourcesOf = this.#sources(this.lookingGlassProbes.has(index) ? [] : items.filter(isLookingGlass));
+      const pass = { ...this.#pass(view, viewport, [0, 0, 0, PROBE_HALFWAY], 0), mode: "diffuse", sourcesOf };
+      const draw = () => painter.paint(items, pass);
+      pictures.fill(probeMap, gl.TEXTURE_CUBE_MAP_POSITIVE_X + face, [size, size], viewport, draw);
+    });
+    pictures.mipmap(gl.TEXTURE_CUBE_MAP, probeMap);
+    const probeScale = [size / 2, pictures.headroom / this.walkthrough.display.exposure];
+    return { probeMap, probePlace: position, probeScale };
+  }
+
+  #pass(view, viewport, picturePlane, stops) {
+    const display = displayUniforms(this.walkthrough.display, "extended", stops - Math.log2(this.pictures.headroom));
+    const uniforms = { ...view.uniforms, ...display, picturePlane, rayFromPixel: view.rayFromPixel(viewport) };
+    return { view, uniforms, picture: true };
+  }
+}
