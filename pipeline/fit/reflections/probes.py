@@ -9,13 +9,14 @@ from scipy.sparse.csgraph import connected_components
 
 from pipeline._vector import Array, unit_rows
 from pipeline.fit.reflections.sight import Sight, rays_around
-from pipeline.shading.walkthrough import Part, Probe
+from pipeline.shading.walkthrough import Part, Probe, unpack_rgbe
 
 _MOST_PROBES = 24
 _NEAR_ENOUGH = 0.12  # m: a probe this near serves as well as one's own
 _LEAST_GAIN = 2e-5  # prominent area times distance, in m3, for which another probe is drawn
 _WALL_PENALTY = 4.0  # a probe that cannot be seen from a surface counts as this much farther
 _FLAT_WORTH = 0.05  # a flat surface needs its probe only when its mirror is not drawn
+_DARK = 0.05  # of the mean light. What has less, such as the back of a mirror on a wall, is hardly seen
 _WELD_CELL = 1e-3  # m
 _SAMPLE_POINTS, _SAMPLE_RAYS = 32, 6
 _STRAYING_COST = 0.25  # the share of the view that a probe must gain to move by its surface's own radius
@@ -53,7 +54,9 @@ def find_islands(parts: Sequence[Part], mirrors: Array, prominence: Array) -> Is
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
     np.add.at(facing, island, normals * np.repeat(mirrors >= 0, counts)[:, None])
     worth = np.repeat(prominence * np.where(mirrors >= 0, _FLAT_WORTH, 1), counts)
-    area = np.bincount(island, np.linalg.norm(normals, axis=1) * worth)
+    areas = np.linalg.norm(normals, axis=1) + 1e-30
+    light = np.concatenate([unpack_rgbe(part.light).sum(axis=1) for part in parts])[triangles].mean(axis=1) + 1e-30
+    area = np.bincount(island, areas * worth * np.minimum(light / (_DARK * np.average(light, weights=areas)), 1))
     centre, radius = (low + high) / 2, np.linalg.norm(high - low, axis=1) / 2
     lookout = centre + unit_rows(facing) * np.minimum(radius / 4, 0.5)[:, None]
     return Islands(np.split(island, np.cumsum(counts)[:-1]), centre, radius, area, lookout)

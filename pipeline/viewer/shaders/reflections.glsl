@@ -90,23 +90,38 @@ float probeGap(vec3 start, vec3 onward, float way, float level) {
     return CUBE_AT(probeMap, towards, level).a - halfway / (halfway + length(towards));
 }
 
+// Narrows a stretch (way, gap, way, gap) in which the gap turns positive.
+vec4 narrowed(vec4 stretch, vec3 start, vec3 onward, float level, int halvings) {
+    for (int i = 0; i < halvings; i++) {
+        float way = 0.5 * (stretch.x + stretch.z), gap = probeGap(start, onward, way, level);
+        stretch = gap < 0.0 ? vec4(way, gap, stretch.zw) : vec4(stretch.xy, way, gap);
+    }
+    return stretch;
+}
+
+// Whether the gap jumps: the ray has then passed behind an outline, and met nothing.
+bool isOutline(vec4 stretch) {
+    return stretch.w - stretch.y > 0.02 + 3.0 * (stretch.z - stretch.x);
+}
+
 // The `way` at which the ray first meets a surface (after Szirmay-Kalos et al. 2005).
 float probeHit(vec3 start, vec3 onward, float level, int steps) {
-    // Each end is a way and its gap. A start that lies on a surface in the picture counts as before it.
-    vec2 before = vec2(0.0, probeGap(start, onward, 0.0, level) - 0.01), after = vec2(1.0, 0.0);
+    // A start that lies on a surface in the picture counts as before it.
+    vec2 last = vec2(0.0, probeGap(start, onward, 0.0, level) - 0.01);
+    vec4 first = vec4(1.0), second = vec4(1.0);
     for (int i = 1; i <= steps; i++) {
-        after.x = float(i) / float(steps);
-        after.y = probeGap(start, onward, after.x, level);
-        if (before.y < 0.0 && after.y >= 0.0) break;
-        before = after;
+        float way = float(i) / float(steps), gap = probeGap(start, onward, way, level);
+        if (last.y < 0.0 && gap >= 0.0) {
+            if (first.x == 1.0) first = vec4(last, way, gap);
+            else if (second.x == 1.0) second = vec4(last, way, gap);
+        }
+        last = vec2(way, gap);
     }
-    for (int i = 0; i < steps / 2; i++) {
-        vec2 middle = vec2(0.5 * (before.x + after.x), 0.0);
-        middle.y = probeGap(start, onward, middle.x, level);
-        if (middle.y < 0.0) before = middle;
-        else after = middle;
-    }
-    return mix(before.x, after.x, clamp(before.y / min(before.y - after.y, -1e-6), 0.0, 1.0));
+    vec4 hit = narrowed(first, start, onward, level, steps / 2);
+    if (isOutline(hit) && second.x < 1.0) hit = narrowed(second, start, onward, level, steps / 2);
+    // What lies behind an outline is unknown, and most like what lies just beside it.
+    if (isOutline(hit)) return max(hit.x - exp2(level) / probeScale.x, 0.0);
+    return mix(hit.x, hit.z, clamp(hit.y / min(hit.y - hit.w, -1e-6), 0.0, 1.0));
 }
 
 // `pixelTurn` is the angle by which the normal turns from one pixel to the next.

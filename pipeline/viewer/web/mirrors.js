@@ -16,6 +16,9 @@ const DEPTH_CLEARANCE = 2e-4; // of the eye's distance: more than surfaces are n
 /** How far the eye is in front of the mirror. */
 export const depthBefore = ({ normal, corners }, eye) => dot(normal, subtract(eye, corners[0]));
 
+/** Its area times its strength. */
+export const weightOf = ({ corners: [a, b, c], strength }) => norm(subtract(b, a)) * norm(subtract(c, b)) * strength;
+
 function areaOf(outline) {
   const doubled = outline.map(([x, y], i) => x * outline.at(i - 1)[1] - y * outline.at(i - 1)[0]);
   return Math.abs(doubled.reduce((sum, term) => sum + term, 0)) / 2;

@@ -139,10 +139,12 @@ export class Painter {
 
   #skyTexture({ width, height, radiance }, exposure) {
     const { gl } = this;
-    const exposed = new Float32Array(radiance.length);
-    for (let texel = 0; texel < radiance.length; texel += 4) {
-      const step = exposure * 2 ** ((radiance[texel + 3] - 160) / 4);
-      for (let i = texel; i < texel + 3; i++) exposed[i] = Math.min(radiance[i] * step, LARGEST_HALF_FLOAT);
+    const exposed = new Float32Array(4 * width * height);
+    const packed = radiance instanceof Uint8Array; // RGBE in the page, floats in a glTF file
+    for (let texel = 0; texel < width * height; texel++) {
+      const start = (packed ? 4 : 3) * texel;
+      const step = packed ? exposure * 2 ** ((radiance[start + 3] - 160) / 4) : exposure;
+      for (let i = 0; i < 3; i++) exposed[4 * texel + i] = Math.min(radiance[start + i] * step, LARGEST_HALF_FLOAT);
     }
     const texture = this.gpu.newTexture(width < SMOOTH_SKY_WIDTH ? gl.NEAREST : gl.LINEAR, "repeat");
     gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGBA16F, width, height, 0, gl.RGBA, gl.FLOAT, exposed);

@@ -53,6 +53,19 @@ export class Pictures {
     this.gl.generateMipmap(kind);
   }
 
+  /** Six arrays of RGBA: floats, or bytes in sRGB. */
+  readCube(texture, side) {
+    const { gl } = this;
+    const [Texels, type] = this.format === gl.RGBA16F ? [Float32Array, gl.FLOAT] : [Uint8Array, gl.UNSIGNED_BYTE];
+    gl.bindFramebuffer(gl.FRAMEBUFFER, this.copyTarget);
+    return [0, 1, 2, 3, 4, 5].map((face) => {
+      const texels = new Texels(4 * side * side);
+      gl.framebufferTexture2D(gl.FRAMEBUFFER, gl.COLOR_ATTACHMENT0, gl.TEXTURE_CUBE_MAP_POSITIVE_X + face, texture, 0);
+      gl.readPixels(0, 0, side, side, gl.RGBA, type, texels);
+      return texels;
+    });
+  }
+
   /** Frees all but the cubes, when the canvas changes size. */
   releaseFlat() {
     for (const canvas of this.#canvases.values()) canvas.release();

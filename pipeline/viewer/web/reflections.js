@@ -1,11 +1,12 @@
 // Draws the pictures of the bake that smooth parts reflect: mirrors for each frame, and a probe when first needed.
 
-import { chooseMirrors, frameMirror } from "./mirrors.js";
+import { chooseMirrors, frameMirror, weightOf } from "./mirrors.js";
 import { Pictures } from "./pictures.js";
 import { displayUniforms } from "./surfaces.js";
 import { View } from "./view.js";
 
 const PROBE_HALFWAY = 1; // as in reflections.glsl
+const LEAST_LARGE_MIRROR = 0.1; // square metres times strength
 const PROBE_NEAR = 0.002; // metres
 // Right, up and forward for each face of a cube map, in OpenGL's order.
 const CUBE_FACES = [
@@ -17,15 +18,15 @@ const CUBE_FACES = [
   [[-1, 0, 0], [0, -1, 0], [0, 0, -1]],
 ]; // prettier-ignore
 
-const isLookingGlass = ({ part, material }) => part.sharp?.mirror !== undefined && material.metallic > 0.5;
-
 export class Reflections {
   #probes = [];
 
   constructor(painter) {
     const { gpu, walkthrough, items } = painter;
     Object.assign(this, { painter, walkthrough, gl: gpu.gl, pictures: new Pictures(gpu) });
-    this.lookingGlassProbes = new Set(items.filter(isLookingGlass).map(({ part }) => part.sharp.probe));
+    const isLarge = (mirror) => mirror && weightOf(mirror) > LEAST_LARGE_MIRROR;
+    this.largeMirrors = new Set(items.filter(({ part }) => isLarge(walkthrough.mirrors?.[part.sharp?.mirror])));
+    this.largeMirrorsProbes = new Set([...this.largeMirrors].map(({ part }) => part.sharp.probe));
   }
 
   /** Draws all that the items reflect in this view. Returns a function that gives the uniforms of a part's `sharp`. */
@@ -60,7 +61,7 @@ export class Reflections {
     return { mirrorMap, mirrorMatrix, mirrorBounds, mirrorScale: [texelsPerRadian, 1 / pass.uniforms.exposure, share] };
   }
 
-  /** Its uniforms. A probe is drawn once, with gloss averaged over views; but looking glasses show their own probes. */
+  /** Its uniforms. A probe is drawn once, with gloss averaged over views; but large mirrors show their own probes. */
   probe(index) {
     return (this.#probes[index] ??= this.#drawProbe(index));
   }
@@ -74,7 +75,8 @@ export class Reflections {
     CUBE_FACES.forEach((spans, face) => {
       const view = new View(position, spans, PROBE_NEAR);
       const items = painter.inView(view).filter(isSeen);
-      const sourcesOf = this.#sources(this.lookingGlassProbes.has(index) ? [] : items.filter(isLookingGlass));
+      const reflecting = this.largeMirrorsProbes.has(index) ? [] : items.filter((item) => this.largeMirrors.has(item));
+      const sourcesOf = this.#sources(reflecting);
       const pass = { ...this.#pass(view, viewport, [0, 0, 0, PROBE_HALFWAY], 0), mode: "diffuse", sourcesOf };
       const draw = () => painter.paint(items, pass);
       pictures.fill(probeMap, gl.TEXTURE_CUBE_MAP_POSITIVE_X + face, [size, size], viewport, draw);

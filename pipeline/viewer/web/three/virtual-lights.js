@@ -10,6 +10,7 @@ import {
   modesOf,
   surfaceInputs,
 } from "../surfaces.js";
+import { drawProbes } from "./probes.js";
 
 const EXTENSION = "VL_walkthrough";
 const VERSION = 3;
@@ -38,10 +39,14 @@ export async function applyVirtualLights(gltf, { mode, stops = 0 } = {}) {
   const loadAccessor = async (index) => (await parser.getDependency("accessor", index)).array;
   await loadArrays(parts, loadAccessor);
   const owned = [];
+  const images = await Promise.all(described.images.map((index) => loadImage(parser, index)));
+  const sky = described.sky && { ...described.sky, radiance: await loadAccessor(described.sky.radiance) };
+  const probes = mode === "extended" && described.probes?.length ? drawProbes({ ...described, parts, images, sky }) : [];
+  owned.push(...probes.map(({ probeMap }) => probeMap));
   const textures = new Map();
   const loadTexture = (use) => {
     const key = JSON.stringify(use);
-    if (!textures.has(key)) textures.set(key, imageTexture(parser, described.images[use.image], use));
+    if (!textures.has(key)) textures.set(key, imageTexture(images[use.image], use));
     return textures.get(key);
   };
   const handle = { modes, stops, sky: null, dispose: () => owned.forEach((resource) => resource.dispose()) };
@@ -49,8 +54,9 @@ export async function applyVirtualLights(gltf, { mode, stops = 0 } = {}) {
   for (const part of parts) {
     const mesh = await parser.getDependency("node", part.node);
     const material = described.materials[part.material];
-    const inputs = surfaceInputs(part, material, mode);
-    for (const name in inputs.textures) inputs.uniforms[name] = await loadTexture(inputs.textures[name]);
+    const inputs = surfaceInputs(part, material, mode, described.mirrors);
+    if (inputs.defines.SHARP) Object.assign(inputs.uniforms, probes[part.sharp.probe]);
+    for (const name in inputs.textures) inputs.uniforms[name] = loadTexture(inputs.textures[name]);
     Object.assign(inputs.uniforms, displayUniforms(described.display, mode, 0));
     for (const [name, array] of Object.entries(inputs.attributes)) {
       const size = (3 * array.length) / part.positions.length;
@@ -60,11 +66,11 @@ export async function applyVirtualLights(gltf, { mode, stops = 0 } = {}) {
     mesh.onBeforeRender = (renderer, scene, camera, geometry, drawn) => prepareDraw(renderer, camera, mesh, drawn, handle);
     owned.push(mesh.geometry, ...[mesh.material].flat());
   }
-  if (described.sky) {
-    handle.sky = skyTexture(described.sky, await loadAccessor(described.sky.radiance), described.display.exposure);
+  if (sky) {
+    handle.sky = skyTexture(sky, described.display.exposure);
     owned.push(handle.sky);
   }
-  owned.push(...(await Promise.all(textures.values())));
+  owned.push(...textures.values());
   return handle;
 }
 
@@ -103,21 +109,25 @@ function prepareDraw(renderer, camera, mesh, material, { stops }) {
   material.uniformsNeedUpdate = true;
 }
 
-async function imageTexture(parser, index, { wrapU, wrapV, srgb }) {
+async function loadImage(parser, index) {
   const bytes = await parser.getDependency("bufferView", parser.json.images[index].bufferView);
-  const image = await createImageBitmap(new Blob([bytes]), { premultiplyAlpha: "none", colorSpaceConversion: "none" });
+  return createImageBitmap(new Blob([bytes]), { premultiplyAlpha: "none", colorSpaceConversion: "none" });
+}
+
+function imageTexture(image, { wrapU, wrapV, nearest, srgb }) {
   return Object.assign(new THREE.Texture(image), {
     flipY: false,
     wrapS: WRAPS[wrapU],
     wrapT: WRAPS[wrapV],
-    anisotropy: 16,
+    magFilter: nearest ? THREE.NearestFilter : THREE.LinearFilter,
+    anisotropy: nearest ? 1 : 16,
     colorSpace: srgb ? THREE.SRGBColorSpace : THREE.NoColorSpace,
     needsUpdate: true,
   });
 }
 
 /** For `scene.background`, at the baked exposure. three.js wants the bottom row first, and enough rows for a cube. */
-function skyTexture({ width, height }, radiance, exposure) {
+function skyTexture({ width, height, radiance }, exposure) {
   const [columns, rows] = [Math.max(width, 32), Math.max(height, 16)];
   const texels = new Uint16Array(4 * columns * rows).map((_, i) => {
     const column = Math.floor((((i >> 2) % columns) * width) / columns);
