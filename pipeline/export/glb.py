@@ -91,7 +91,9 @@ def write_glb(walkthrough: Walkthrough, look: FlatLook, path: Path) -> None:
     extension["parts"] = [describe_part(part, document.store) for part in walkthrough.parts]
     extension["images"] = [document.image(i.name, encode_image(i.pixels, exact=True)) for i in walkthrough.images]
     flat_images = {
-        index: index if image.pixels is walkthrough.images[index].pixels else document.image("brightened", encode_image(image.pixels, exact=False))
+        index: index
+        if image.pixels is walkthrough.images[index].pixels
+        else document.image("brightened", encode_image(image.pixels, exact=False))
         for index, image in look.images.items()
     }
 

@@ -65,7 +65,7 @@ class Sight:
 
 
 def rays_around(normals: Array, count: int, rng: np.random.Generator) -> Array:
-    """(N, count, 3) unit directions, cosine-weighted about each normal: a spiral on a sphere that rests on the point."""
+    """(N, count, 3) unit directions, cosine-weighted about each normal: a spiral on a ball resting there."""
     steps = np.arange(count)
     height = 1 - 2 * (steps + rng.random((len(normals), 1))) / count
     turn = np.pi * (3 - np.sqrt(5)) * steps + 2 * np.pi * rng.random((len(normals), 1))

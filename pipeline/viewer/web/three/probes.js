@@ -1,13 +1,12 @@
-// Draws a walkthrough's probes with the page's own code, in a context of their own, and hands them to three.js.
+// Draws a walkthrough's probes with the page's own code, in a context of their own.
 
-import * as THREE from "three";
 import { Gpu } from "../gpu.js";
 import { Painter } from "../painter.js";
 import { Reflections } from "../reflections.js";
 import { boxAround } from "../vectors.js";
 
-/** For each probe, its uniforms. The walkthrough has typed arrays and decoded images. */
-export function drawProbes(walkthrough) {
+/** For each probe, its uniforms, with `cubeOf(faces, size)` as its map. The walkthrough has typed arrays and decoded images. */
+export function drawProbes(walkthrough, cubeOf) {
   const gl = document.createElement("canvas").getContext("webgl2", { antialias: false, depth: false });
   if (!gl) throw new Error("The browser gives no WebGL 2 context to draw the walkthrough's reflections in.");
   const parts = walkthrough.parts.map((part) => ({ ...part, box: boxAround(part.positions) }));
@@ -19,14 +18,4 @@ export function drawProbes(walkthrough) {
   });
   gl.getExtension("WEBGL_lose_context")?.loseContext();
   return probes;
-}
-
-function cubeOf(faces, size) {
-  const floats = faces[0] instanceof Float32Array;
-  const texelsOf = (face) => (floats ? Uint16Array.from(face, THREE.DataUtils.toHalfFloat) : face);
-  return Object.assign(new THREE.CubeTexture(faces.map((face) => new THREE.DataTexture(texelsOf(face), size, size))), {
-    type: floats ? THREE.HalfFloatType : THREE.UnsignedByteType,
-    colorSpace: floats ? THREE.NoColorSpace : THREE.SRGBColorSpace,
-    needsUpdate: true,
-  });
 }

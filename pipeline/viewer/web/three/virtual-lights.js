@@ -41,7 +41,8 @@ export async function applyVirtualLights(gltf, { mode, stops = 0 } = {}) {
   const owned = [];
   const images = await Promise.all(described.images.map((index) => loadImage(parser, index)));
   const sky = described.sky && { ...described.sky, radiance: await loadAccessor(described.sky.radiance) };
-  const probes = mode === "extended" && described.probes?.length ? drawProbes({ ...described, parts, images, sky }) : [];
+  const reflects = mode === "extended" && described.probes?.length > 0;
+  const probes = reflects ? drawProbes({ ...described, parts, images, sky }, cubeOf) : [];
   owned.push(...probes.map(({ probeMap }) => probeMap));
   const textures = new Map();
   const loadTexture = (use) => {
@@ -140,6 +141,16 @@ function skyTexture({ width, height, radiance }, exposure) {
     colorSpace: THREE.LinearSRGBColorSpace,
     minFilter: THREE.LinearFilter,
     magFilter: THREE.LinearFilter,
+    needsUpdate: true,
+  });
+}
+
+function cubeOf(faces, size) {
+  const floats = faces[0] instanceof Float32Array;
+  const texelsOf = (face) => (floats ? Uint16Array.from(face, THREE.DataUtils.toHalfFloat) : face);
+  return Object.assign(new THREE.CubeTexture(faces.map((face) => new THREE.DataTexture(texelsOf(face), size, size))), {
+    type: floats ? THREE.HalfFloatType : THREE.UnsignedByteType,
+    colorSpace: floats ? THREE.NoColorSpace : THREE.SRGBColorSpace,
     needsUpdate: true,
   });
 }
