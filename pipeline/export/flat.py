@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline._vector import Array
+from pipeline.export.texture_uses import Use, bled, image_uses
 from pipeline.scene.types import Image, Material, Texture
 from pipeline.shading.display import srgb_decode, srgb_encode
 from pipeline.shading.surface import Surface, mean_surfaces, mean_texel
@@ -38,7 +39,7 @@ class FlatPart:
 class FlatImage:
     """Vertex colours stop at 1, so an image in strong light is brightened by `gain` instead."""
 
-    pixels: Array  # (H, W, 4), brightened
+    pixels: Array  # (H, W, 4), brightened and bled: the walkthrough's own array if that changes nothing
     gain: float
     mean: Array  # (3,) linear, before the gain
 
@@ -62,7 +63,8 @@ def flat_look(walkthrough: Walkthrough) -> FlatLook:
     for flat in parts.values():
         if flat.texture is not None:
             shown.setdefault(flat.texture.image, []).append(flat.shown)
-    return FlatLook(parts, {index: _brighten(images, index, np.concatenate(shown[index])) for index in shown})
+    uses = image_uses(walkthrough)
+    return FlatLook(parts, {i: _brighten(images, i, uses[i], np.concatenate(shown[i])) for i in shown})
 
 
 def _flat_part(part: Part, walkthrough: Walkthrough, surface: Surface, coat: Array) -> FlatPart:
@@ -90,9 +92,9 @@ def _spread(rows: Array, count: int) -> Array:
     return rows[np.random.default_rng(0).integers(len(rows), size=count)]
 
 
-def _brighten(images: Sequence[Image], index: int, shown: Array) -> FlatImage:
+def _brighten(images: Sequence[Image], index: int, uses: list[Use], shown: Array) -> FlatImage:
     """Too little gain clips the lit vertices, and too much clips the bright texels: takes the least error."""
-    pixels = images[index].pixels
+    pixels = bled(images[index].pixels, uses)
     mean = np.maximum(mean_texel(images, Texture(index)), _DARKEST_MEAN)
     texels, factors = _spread(pixels.reshape(-1, 4), _TRIALS) / 255, _spread(shown, _TRIALS) / mean
     colors = srgb_decode(texels[:, :3])

@@ -7,8 +7,11 @@ OUTPUTS = ("walkthrough.html", "walkthrough.glb", "walkthrough.x3d", "walkthroug
 
 def compute(context: Context) -> None:
     from pipeline.export.files import write_walkthrough
+    from pipeline.export.textures import TextureBudget
 
-    write_walkthrough(context.inputs["fit"].walkthrough, context.folder)
+    settings = context.job.options("export")
+    budget = TextureBudget(settings["texture_megabytes"], settings["texture_memory"])
+    write_walkthrough(context.inputs["fit"].walkthrough, context.folder, budget)
     context.figures.update(bytes={name: (context.folder / name).stat().st_size for name in OUTPUTS})
 
 

@@ -29,6 +29,7 @@ export function readFragment(viewer, fragment) {
     split: clamp(number("split", 0.5), 0, 1),
     stops: clamp(number("stops", 0), -MOST_STOPS, MOST_STOPS),
     overlay: values.get("ui") !== "0",
+    rest: values.get("rest") !== "0",
   };
 }
 
@@ -45,5 +46,6 @@ export function writeFragment({ navigation, settings }) {
   }
   if (settings.stops) values.set("stops", settings.stops);
   if (!settings.overlay) values.set("ui", 0);
+  if (!settings.rest) values.set("rest", 0);
   return `#${values.toString().replaceAll("%2C", ",")}`;
 }

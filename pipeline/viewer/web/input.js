@@ -30,7 +30,7 @@ export class Input {
   #pointers = new Map();
   #travel = 0;
 
-  /** `viewer` has `canvas`, `navigation`, `frustum()` and `changed()`. */
+  /** `viewer` has `canvas`, `navigation`, `frustum()` and `moved()`. */
   constructor(viewer) {
     this.viewer = viewer;
     const { canvas } = viewer;
@@ -63,7 +63,7 @@ export class Input {
     this.#held.add(event.code);
     // A tap shorter than a frame still takes a step.
     this.viewer.navigation.advance(1 / 60, ...this.steering());
-    this.viewer.changed();
+    this.viewer.moved();
   }
 
   #touch(event) {
@@ -97,7 +97,7 @@ export class Input {
       const turn = 2 * Math.tan(navigation.pose.fov / 2) * Math.max(1, canvas.clientHeight / canvas.clientWidth);
       navigation.turn(right * turn, down * turn);
     }
-    this.viewer.changed();
+    this.viewer.moved();
   }
 
   #lift(event) {
@@ -105,13 +105,13 @@ export class Input {
     const { left, top, width, height } = this.viewer.canvas.getBoundingClientRect();
     const [x, y] = [(2 * (event.clientX - left)) / width - 1, 1 - (2 * (event.clientY - top)) / height];
     this.viewer.navigation.approach(this.viewer.frustum().ray(x, y));
-    this.viewer.changed();
+    this.viewer.moved();
   }
 
   #scroll(event) {
     event.preventDefault();
     const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30);
     this.viewer.navigation.dolly(-pixels / (event.ctrlKey ? 100 : 600)); // a trackpad's pinch comes with ctrlKey
-    this.viewer.changed();
+    this.viewer.moved();
   }
 }

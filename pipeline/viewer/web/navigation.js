@@ -13,6 +13,8 @@ const WALKING_SPEED = 1.5;
 const SMALLEST_ROOM = 2.5; // a smaller scene is a model on a table: speeds and margins shrink with it
 const STEEPEST = Math.PI / 2 - 0.01;
 const GLIDE_SECONDS = 0.8;
+const BEARINGS = 24; // tried when choosing which way to face
+const NARROWEST_ROOM_FOV = (55 * Math.PI) / 180;
 
 export class Navigation {
   style = "orbit";
@@ -22,17 +24,20 @@ export class Navigation {
   #glide = null;
   #destination = null;
 
-  constructor({ parts, box, cameras }) {
-    this.obstacles = new Obstacles(parts);
+  constructor({ parts, box, cameras, guide }) {
+    this.obstacles = new Obstacles(parts, guide.doors);
+    this.kind = guide.kind;
     this.box = box;
     this.size = norm(subtract(box.high, box.low)) || 1;
     this.margin = BODY_RADIUS * Math.min(1, this.size / (4 * SMALLEST_ROOM));
     this.goTo(cameras[0]);
   }
 
-  /** Walking, if there is a floor to stand on. */
-  naturalStyle() {
-    const floor = this.obstacles.cast(this.pose.eye, DOWN, 1.5 * EYE_HEIGHT);
+  /** Orbiting an object, or a building from the air. Else walking, if there is a floor to stand on. */
+  naturalStyle(eye = this.pose.eye) {
+    if (this.kind === "object") return "orbit";
+    const floor = this.obstacles.cast(eye, DOWN, 1.5 * EYE_HEIGHT);
+    if (this.kind === "building") return floor || this.obstacles.cast(eye, UP) || this.#isBetweenWalls(eye) ? "walk" : "orbit";
     return this.size > SMALLEST_ROOM && floor?.distance > EYE_HEIGHT / 2 ? "walk" : "orbit";
   }
 
@@ -47,14 +52,29 @@ export class Navigation {
     this.camera = this.#pivot = this.#glide = this.#destination = null;
   }
 
-  /** With `smoothly`, glides there unless something is in the way. */
+  /** With `smoothly`, glides there unless something is in the way. Says whether it glides. */
   goTo(camera, smoothly = false) {
-    const [from, to] = [this.pose, poseOf(camera)];
-    const way = smoothly && subtract(to.eye, from.eye);
-    const glides = smoothly && !this.obstacles.cast(from.eye, unit(way), norm(way));
-    this.place(glides ? from : to);
+    const glides = this.#travel(poseOf(camera), smoothly);
     this.camera = camera;
-    if (glides) this.#glide = { from, to, share: 0 };
+    return glides;
+  }
+
+  /** As `goTo`, but to walk on from `eye`, facing the way that shows most of the room. */
+  standAt(eye, smoothly) {
+    const bearings = Array.from({ length: BEARINGS }, (_, i) => ({ yaw: (2 * Math.PI * i) / BEARINGS, pitch: 0, roll: 0 }));
+    // A gap to the outside counts for little: it shows nothing of the building.
+    const depths = bearings.map((angles) => this.obstacles.look(eye, axesOf(angles).forward)?.distance ?? EYE_HEIGHT);
+    const openness = depths.map((_, i) => [-2, -1, 0, 1, 2].reduce((sum, j) => sum + Math.sqrt(depths.at((i + j) % BEARINGS)), 0));
+    const facing = bearings[openness.indexOf(Math.max(...openness))];
+    this.setStyle("walk");
+    return this.#travel({ eye, ...facing, fov: Math.max(this.pose.fov, NARROWEST_ROOM_FOV) }, smoothly);
+  }
+
+  /** Where the eye is when standing on a point of the floor. */
+  eyeOver(floor) {
+    const knee = addScaled(floor, UP, STEP_HEIGHT);
+    const headroom = (this.obstacles.cast(knee, UP, EYE_HEIGHT)?.distance ?? Infinity) - this.margin;
+    return addScaled(knee, UP, clamp(headroom, 0, EYE_HEIGHT - STEP_HEIGHT));
   }
 
   /** As far out as is safe, since depth is most precise just beyond it. */
@@ -127,6 +147,19 @@ export class Navigation {
       this.pose = { ...this.pose, eye };
     }
     return steered || travelling;
+  }
+
+  #isBetweenWalls(eye) {
+    return [[1, 0, 0], [-1, 0, 0], [0, 0, 1], [0, 0, -1]].every((direction) => this.obstacles.look(eye, direction));
+  }
+
+  #travel(to, smoothly) {
+    const from = this.pose;
+    const way = smoothly && subtract(to.eye, from.eye);
+    const glides = smoothly && !this.obstacles.look(from.eye, unit(way), norm(way));
+    this.place(glides ? from : to);
+    if (glides) this.#glide = { from, to, share: 0 };
+    return glides;
   }
 
   #steer(seconds, push, spin) {

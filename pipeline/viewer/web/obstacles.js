@@ -87,14 +87,30 @@ class BoxTree {
 }
 
 export class Obstacles {
-  constructor(parts) {
-    this.entries = parts.map((part) => ({ part, box: [...part.box.low, ...part.box.high], tree: null }));
+  #all;
+  #solid;
+
+  /** `doors` are names of parts. */
+  constructor(parts, doors) {
+    const passable = new Set(doors);
+    this.#all = parts.map((part) => ({ part, box: [...part.box.low, ...part.box.high], tree: null }));
+    this.#solid = this.#all.filter(({ part }) => !passable.has(part.name));
   }
 
-  /** The nearest { distance, normal } along a unit direction, or null. A part's tree is built when first needed. */
+  /** The nearest { distance, normal } along a unit direction that stops a visitor, or null. */
   cast(origin, direction, reach = Infinity) {
+    return this.#nearest(this.#solid, origin, direction, reach);
+  }
+
+  /** The same for a line of sight, which doors stop too. */
+  look(origin, direction, reach = Infinity) {
+    return this.#nearest(this.#all, origin, direction, reach);
+  }
+
+  /** A part's tree is built when first needed. */
+  #nearest(entries, origin, direction, reach) {
     const hit = { distance: reach, normal: null };
-    for (const entry of this.entries) {
+    for (const entry of entries) {
       if (!meetsBox(entry.box, 0, origin, direction, hit.distance)) continue;
       entry.tree ??= new BoxTree(entry.part);
       entry.tree.cast(origin, direction, hit);

@@ -2,6 +2,7 @@
 
 import { isForOthers } from "./input.js";
 import { STYLES } from "./navigation.js";
+import { Plan } from "./plan.js";
 import { clamp } from "./vectors.js";
 
 const MODE_LABELS = {
@@ -50,6 +51,8 @@ export class Overlay {
     for (const id of ["settings", "help"]) byId(`open-${id}`).addEventListener("click", () => this.#togglePanel(id));
     viewer.canvas.addEventListener("pointerdown", () => this.#togglePanel(null));
     this.#wireDivider();
+    this.plan = new Plan(viewer, (move) => this.#travel(move));
+    byId("open-plan").addEventListener("click", () => this.#togglePanel(null));
     addEventListener("keydown", (event) => {
       if (!isForOthers(event)) this.#shortcut(event.key.toLowerCase());
     });
@@ -82,6 +85,7 @@ export class Overlay {
       t: () => this.#moveBy(after(STYLES, navigation.style)),
       m: () => viewer.set({ mode: after(viewer.modes, settings.mode) }),
       c: () => this.#toggleComparison(),
+      f: () => this.plan.toggle(),
       p: () => this.#savePicture(),
       u: () => viewer.set({ overlay: !settings.overlay }),
       h: () => this.#togglePanel("help"),
@@ -95,8 +99,18 @@ export class Overlay {
   }
 
   #visit(camera) {
-    this.viewer.navigation.goTo(camera, !matchMedia("(prefers-reduced-motion: reduce)").matches);
-    this.viewer.changed();
+    this.#travel((navigation, smoothly) => {
+      // A building's views are walked from inside, and orbited from the air.
+      if (navigation.kind === "building" && navigation.style !== "fly") navigation.setStyle(navigation.naturalStyle(camera.position));
+      return navigation.goTo(camera, smoothly);
+    });
+  }
+
+  /** `move` takes the navigation and whether to glide, and says whether it does. */
+  #travel(move) {
+    const { viewer } = this;
+    if (move(viewer.navigation, !matchMedia("(prefers-reduced-motion: reduce)").matches)) viewer.moved();
+    else viewer.jumped();
   }
 
   #moveBy(style) {
@@ -111,6 +125,7 @@ export class Overlay {
   }
 
   #togglePanel(chosen) {
+    if (chosen) this.plan.giveWay();
     for (const id of ["settings", "help"]) {
       byId(id).hidden = id !== chosen || !byId(id).hidden;
       byId(`open-${id}`).setAttribute("aria-expanded", !byId(id).hidden);

@@ -1,67 +1,120 @@
-// Reads the walkthrough that pipeline/export/page.py wrote into the page.
+// Reads the walkthrough that pipeline/export/page.py and packing/pack.py wrote into the page.
 
-import { loadArrays } from "./surfaces.js";
+import { decodeImage } from "./unpacking/images.js";
+import { Residuals, geometricPredictors, parallelogram, raster } from "./unpacking/prediction.js";
+import { ARRAY_TYPES, RESTORERS } from "./unpacking/restoring.js";
+import { readSections } from "./unpacking/text.js";
+import { retrace } from "./unpacking/traversal.js";
 import { boxAround } from "./vectors.js";
 
-const ARRAY_TYPES = {
-  uint8: Uint8Array,
-  int16: Int16Array,
-  uint16: Uint16Array,
-  uint32: Uint32Array,
-  float32: Float32Array,
-};
-const WORD_TYPES = { 1: Uint8Array, 2: Uint16Array, 4: Uint32Array };
-
-function fromBase64(text) {
-  if (Uint8Array.fromBase64) return Uint8Array.fromBase64(text);
-  const characters = atob(text);
-  const bytes = new Uint8Array(characters.length);
-  for (let i = 0; i < bytes.length; i++) bytes[i] = characters.charCodeAt(i);
-  return bytes;
-}
+const MESH_SHARE = 0.3; // of the time that unpacking takes, before the first part
 
 async function inflate(bytes) {
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
   return new Uint8Array(await new Response(stream).arrayBuffer());
 }
 
-/** Joins the planes of bytes, unfolds each step's sign, and adds the steps up along each column. */
-function unpackArray(planes, { type, rows, columns, start }) {
-  const size = ARRAY_TYPES[type].BYTES_PER_ELEMENT;
-  const words = new WORD_TYPES[size](rows * columns);
-  for (let column = 0; column < columns; column++) {
-    let value = 0;
-    for (let row = 0, at = start + column * rows; row < rows; row++, at++) {
-      let folded = 0;
-      for (let byte = 0; byte < size; byte++) folded |= planes[at + byte * words.length] << (8 * byte);
-      value = (value + ((folded >>> 1) ^ -(folded & 1))) | 0;
-      words[row * columns + column] = value;
+/** For each vertex, the earlier one at the same place, or -1. */
+function repeatedVertices(bits, hops, count) {
+  const copies = new Int32Array(count).fill(-1);
+  const firsts = new Int32Array(count);
+  for (let vertex = 0, places = 0, rank = 0; vertex < count; vertex++) {
+    if (bits[vertex >> 3] & (1 << (vertex & 7))) {
+      const hop = hops[vertex - places];
+      rank += (hop >>> 1) ^ -(hop & 1);
+      copies[vertex] = firsts[rank];
+    } else {
+      firsts[places++] = vertex;
     }
   }
-  return new ARRAY_TYPES[type](words.buffer);
+  return copies;
 }
 
-async function decodeImage(url, largestSide) {
-  const blob = new Blob([fromBase64(url.slice(url.indexOf(",") + 1))]);
-  const asStored = { premultiplyAlpha: "none", colorSpaceConversion: "none" };
-  const image = await createImageBitmap(blob, asStored);
-  if (Math.max(image.width, image.height) <= largestSide) return image;
-  const size = { resizeWidth: Math.min(image.width, largestSide), resizeHeight: Math.min(image.height, largestSide) };
-  return createImageBitmap(image, { ...asStored, ...size, resizeQuality: "high" });
+function rowsOf(columns) {
+  const entries = Object.entries(columns);
+  return (entries[0]?.[1] ?? []).map((_, row) => Object.fromEntries(entries.map(([key, values]) => [key, values[row]])));
 }
 
-/** The glTF extension's object, with typed arrays, decoded images and a box around each part and the whole. */
-export async function unpackWalkthrough(largestTextureSide) {
-  const walkthrough = JSON.parse(document.getElementById("description").textContent);
-  const arrays = document.getElementById("arrays");
-  const [planes, ...images] = await Promise.all([
-    inflate(fromBase64(arrays.textContent)),
-    ...walkthrough.images.map((url) => decodeImage(url, largestTextureSide)),
-  ]);
-  arrays.remove();
-  await loadArrays(walkthrough.parts, (packed) => unpackArray(planes, packed));
-  if (walkthrough.sky) walkthrough.sky.radiance = unpackArray(planes, walkthrough.sky.radiance);
-  for (const part of walkthrough.parts) part.box = boxAround(part.positions);
-  const corners = walkthrough.parts.flatMap(({ box }) => [...box.low, ...box.high]);
-  return { ...walkthrough, images, box: boxAround(corners.length ? corners : [0, 0, 0, 1, 1, 1]) };
+/** Hands out arrays. They must be asked for in the order in which they were packed. */
+class Unpacker {
+  #mesh = null;
+  #vertices = 0;
+  #corners = 0;
+
+  constructor(planes, residuals) {
+    Object.assign(this, { planes, residuals });
+  }
+
+  get share() {
+    return this.#vertices / this.#mesh.vertexCount;
+  }
+
+  whole({ type, length, start }) {
+    const size = ARRAY_TYPES[type].BYTES_PER_ELEMENT;
+    const bytes = new Uint8Array(size * length);
+    for (let byte = 0; byte < size; byte++) {
+      for (let i = 0; i < length; i++) bytes[i * size + byte] = this.planes[start + byte * length + i];
+    }
+    return new ARRAY_TYPES[type](bytes.buffer);
+  }
+
+  /** Puts each of the owner's tables where its path says. */
+  fill(owner, predictors) {
+    for (const table of owner.tables) {
+      const levels = table.kind && this.residuals.read(table.family, table.columns, predictors[table.predictor]);
+      const holder = table.path.slice(0, -1).reduce((outer, key) => outer[key], owner);
+      holder[table.path.at(-1)] = table.kind ? RESTORERS[table.kind](levels, table) : this.whole(table);
+    }
+    delete owner.tables;
+  }
+
+  readMesh({ moves, ages, repeated, hops, grid, vertexCount, triangleCount }) {
+    const { corners, parents } = retrace(this.whole(moves), this.whole(ages), vertexCount, triangleCount);
+    const copies = repeatedVertices(this.whole(repeated), this.whole(hops), vertexCount);
+    const points = this.residuals.read("positions", 3, parallelogram(parents), copies);
+    this.#mesh = { corners, parents, points, grid, vertexCount };
+  }
+
+  nextPart({ vertexCount, triangleCount, ...part }) {
+    const { corners, parents, points, grid } = this.#mesh;
+    const [start, stop] = [this.#vertices, this.#vertices + vertexCount];
+    part.positions = RESTORERS.scaled(points.subarray(3 * start, 3 * stop), { step: grid });
+    part.box = boxAround(part.positions);
+    const triangles = new (vertexCount < 0xffff ? Uint16Array : Uint32Array)(3 * triangleCount);
+    for (let i = 0; i < triangles.length; i++) triangles[i] = corners[this.#corners + i] - start;
+    this.fill(part, geometricPredictors(points, parents, start, stop));
+    for (const fit of Object.values(part.fits)) fit.lights = rowsOf(fit.lights);
+    this.#vertices = stop;
+    this.#corners += triangles.length;
+    return { ...part, triangles };
+  }
+}
+
+/**
+ * The glTF extension's object, with typed arrays, decoded images and a box around each part and the whole.
+ * `report` is given the share that is done, and awaited.
+ */
+export async function unpackWalkthrough(largestTextureSide, report = () => {}) {
+  const sections = readSections();
+  const [json, planes, symbols] = await Promise.all(sections.splice(0, 3).map(inflate));
+  const { mesh, streams, ...walkthrough } = JSON.parse(new TextDecoder().decode(json));
+  const decoding = walkthrough.images.map(({ files }) => decodeImage(sections.splice(0, files), largestTextureSide));
+
+  async function readParts() {
+    const unpacker = new Unpacker(planes, new Residuals(symbols, streams));
+    const { sky } = walkthrough;
+    await report(MESH_SHARE / 3);
+    unpacker.fill(walkthrough, { raster: sky && raster(sky.width * sky.height, sky.width) });
+    if (mesh) unpacker.readMesh(mesh);
+    const parts = [];
+    for (const part of walkthrough.parts) {
+      await report(MESH_SHARE + (1 - MESH_SHARE) * unpacker.share);
+      parts.push(unpacker.nextPart(part));
+    }
+    return parts;
+  }
+
+  const [parts, ...images] = await Promise.all([readParts(), ...decoding]);
+  const corners = parts.flatMap(({ box }) => [...box.low, ...box.high]);
+  return { ...walkthrough, parts, images, box: boxAround(corners.length ? corners : [0, 0, 0, 1, 1, 1]) };
 }

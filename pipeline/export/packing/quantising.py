@@ -1,0 +1,138 @@
+"""A part's arrays as whole numbers, each as coarse as it can be without showing."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipeline._vector import Array
+from pipeline.export.packing.prediction import LARGEST_LEVEL
+from pipeline.scene.types import Material
+from pipeline.shading.walkthrough import MAX_TEXTURED_BASE, Fit, Part, unpack_rgbe
+
+_COARSEST_GRID = 2.0**-15  # metres: layers 0.1 mm apart stay apart, however they are tilted
+_FEWEST_GRID_STEPS = 2**16  # across a small model, which is seen from closer
+
+# Radiance is stored as log(knee + exposed value), which follows sRGB closely and carries on above white.
+_KNEE = 0.02
+LIGHT_STEP = 0.01  # about one 8-bit level, at any brightness
+_DISPLAYED_STEP = 2 / 255  # for `paper` and `refined`, whose own errors are several levels
+
+_NORMAL_STEPS_PER_LOBE = 24  # across the lobe's alpha
+_FEWEST_NORMAL_STEPS, _MOST_NORMAL_STEPS, _FLAT_NORMAL_STEPS = 128, 1024, 32768  # for each quarter turn
+_MIRRORING_ROUGHNESS = 0.3  # a smoother surface shows images
+
+_WEIGHT_ERROR = 2.5  # 8-bit levels that one step of a weight may change the peak of its highlight by
+_FEWEST_WEIGHT_STEPS, _MOST_WEIGHT_STEPS = 4, 100
+SPECULAR_STEPS = 32  # for `paper` and `refined`
+SHADOW_STEPS = 51  # for what hides lamps and probes from a smooth surface
+_GRAZING_FRESNEL = 0.1  # the share of f90 that is allowed for: Schlick's term at 68 degrees
+_NARROWEST_ALPHA = 0.04
+_TINT_STEPS = 510  # of the square root: half an 8-bit level
+
+
+class Quantised(NamedTuple):
+    levels: Array  # (V, C) whole numbers
+    predictor: str  # a key of `geometric_predictors`
+    recipe: dict[str, Any]  # its `kind` names the function in restoring.js that takes the rest
+
+
+def grid_step(positions: Array) -> float:
+    """A power of two, so that points of the grid are exact in float32."""
+    extent, reach = float(np.ptp(positions, axis=0).max()) or 1.0, float(np.abs(positions).max()) or 1.0
+    wanted = min(_COARSEST_GRID, 2.0 ** math.floor(math.log2(extent / _FEWEST_GRID_STEPS)))
+    return max(wanted, 2.0 ** math.ceil(math.log2(reach / LARGEST_LEVEL)))
+
+
+def exact(values: Array) -> Quantised:
+    """Any array, byte for byte."""
+    rows = np.ascontiguousarray(values).reshape(len(values), -1).view(np.uint8)
+    return Quantised(rows, "edge", {"kind": "exact", "type": values.dtype.name})
+
+
+def radiance(values: Array, exposure: float, step: float) -> Quantised:
+    """(V, 3) linear values. `exposure` is the highest that they are seen at."""
+    knee = float(f"{_KNEE / exposure:.3g}")
+    levels = _green_and_tints(np.log1p(values / np.float32(knee)) / step)
+    return Quantised(levels, "edge", {"kind": "radiance", "knee": knee, "step": step})
+
+
+def gloss_radiance(packed: Array, material: Material, exposure: float) -> Quantised:
+    """Light that a surface reflects only a share of, and that may be as much coarser."""
+    share = reflectance(material)
+    return radiance(unpack_rgbe(packed), exposure * share, round(LIGHT_STEP / math.sqrt(share), 3))
+
+
+def displayed(packed: Array) -> Quantised:
+    levels = _green_and_tints(np.minimum(unpack_rgbe(packed), MAX_TEXTURED_BASE) / _DISPLAYED_STEP)
+    return Quantised(levels, "edge", {"kind": "displayed", "step": _DISPLAYED_STEP})
+
+
+def _green_and_tints(colors: Array) -> Array:
+    """Green, and how far red and blue are from it: those two seldom change between neighbours."""
+    green = colors[:, 1]
+    return np.rint(np.column_stack([green, colors[:, 0] - green, colors[:, 2] - green]))
+
+
+def reflectance(material: Material) -> float:
+    """The most that the gloss reflects, short of very grazing angles."""
+    f0 = 1.0 if material.metallic > 0 else max(material.dielectric_f0) * (1 + material.transmission)
+    return min(max(f0 + _GRAZING_FRESNEL * material.dielectric_f90, _GRAZING_FRESNEL), 1.0)
+
+
+def _least_roughness(material: Material) -> float:
+    """A map may lower it anywhere."""
+    return material.lobe_roughness * (0.25 if material.metallic_roughness_texture else 1)
+
+
+def normals(values: Array, triangles: Array, material: Material) -> Quantised:
+    """Octahedral coordinates, then a correction that only the flat faces of mirroring surfaces have."""
+    roughness = _least_roughness(material)
+    wanted = _NORMAL_STEPS_PER_LOBE / max(roughness**2, 1e-6)
+    steps = int(np.clip(2 ** math.ceil(math.log2(wanted)), _FEWEST_NORMAL_STEPS, _MOST_NORMAL_STEPS))
+    on_octahedron = values / np.maximum(np.abs(values).sum(axis=1, keepdims=True), 1e-20)
+    across = on_octahedron[:, :2]
+    folded = np.where(on_octahedron[:, 2:] < 0, (1 - np.abs(across[:, ::-1])) * np.where(across < 0, -1, 1), across)
+    levels = np.rint(folded * steps)
+    if roughness < _MIRRORING_ROUGHNESS:
+        fine = np.rint(folded * _FLAT_NORMAL_STEPS)
+        corners = fine[triangles]
+        is_flat = np.zeros((len(values), 1), bool)
+        is_flat[triangles[(np.abs(corners - corners[:, :1]) <= 1).all(axis=(1, 2))]] = True
+        levels = np.column_stack([levels, is_flat * (fine - levels * (_FLAT_NORMAL_STEPS // steps))])
+    return Quantised(levels, "plane", {"kind": "normals", "steps": steps, "fineSteps": _FLAT_NORMAL_STEPS})
+
+
+def uvs(values: Array, finest: float) -> Quantised:
+    step = 2.0 ** max(math.floor(math.log2(finest)), math.ceil(math.log2(np.abs(values).max() / LARGEST_LEVEL)))
+    return Quantised(np.rint(values / step), "plane", {"kind": "scaled", "step": step})
+
+
+def tints(values: Array) -> Quantised:
+    levels = np.rint(np.sqrt(np.clip(values, 0, 1)) * _TINT_STEPS)
+    return Quantised(levels, "edge", {"kind": "squared", "steps": _TINT_STEPS})
+
+
+def shares(packed: Array, steps: int) -> Quantised:
+    return _weights(packed, np.full(packed.shape[1], steps))
+
+
+def light_weights(packed: Array, fit: Fit, part: Part, material: Material, exposure: float) -> Quantised:
+    """Each light gets steps by how far its highlight can stand out from the matte colour under it."""
+    low, high = part.positions.min(axis=0), part.positions.max(axis=0)
+    places, is_point = fit.positions[:, :3], fit.positions[:, 3] > 0
+    distance2 = np.where(is_point, ((places - (low + high) / 2) ** 2).sum(axis=1), 1)
+    size2 = fit.radii**2 / (4 * distance2 + 3 * fit.radii**2 + 1e-30)
+    alpha2 = max(_least_roughness(material) ** 2, _NARROWEST_ALPHA) ** 2 + fit.widths**2
+    peak = exposure * reflectance(material) * np.abs(fit.colors).max(axis=1) / (4 * np.pi * (alpha2 + size2))
+    albedo = np.mean(material.base_color) * (1 - material.metallic) * (0.25 if material.base_color_texture else 1)
+    matte = exposure * albedo * (1 - material.transmission) * unpack_rgbe(part.light[::16]).mean()
+    # The slope of the display's curve, taken as a square root, against the square root of the weight.
+    slope = 255 * peak / np.sqrt(matte + _KNEE + peak)
+    return _weights(packed, np.clip(np.ceil(slope / _WEIGHT_ERROR), _FEWEST_WEIGHT_STEPS, _MOST_WEIGHT_STEPS))
+
+
+def _weights(packed: Array, steps: Array) -> Quantised:
+    """`steps` divide each column's full range."""
+    strides = np.rint(255 / steps).astype(np.int32)
+    return Quantised((packed + strides // 2) // strides, "edge", {"kind": "weights", "strides": strides.tolist()})

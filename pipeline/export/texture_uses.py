@@ -1,0 +1,70 @@
+"""What each image is used for, and the colour that its unseen texels should have."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline._vector import Array
+from pipeline.scene.types import Material, Texture
+from pipeline.shading.walkthrough import Walkthrough
+
+_FAINTEST_BLEND = 4 / 255  # under this alpha, paint programs leave any colour
+
+
+class Use(NamedTuple):
+    material: Material
+    slot: str  # a field of the material
+    texture: Texture
+
+    @property
+    def is_color(self) -> bool:
+        """Else it holds data, such as roughness or normals, whose channels have nothing to do with each other."""
+        return self.slot.endswith(("color_texture", "emission_texture"))
+
+    @property
+    def least_alpha(self) -> float:
+        """Texels under this alpha do not show."""
+        if self.slot != "base_color_texture" or self.material.alpha_mode == "opaque":
+            return 0.0
+        return self.material.alpha_cutoff if self.material.alpha_mode == "mask" else _FAINTEST_BLEND
+
+    @property
+    def reads_alpha(self) -> bool:
+        if self.slot == "base_color_texture":
+            return self.material.alpha_mode != "opaque"
+        return not self.is_color and self.slot != "metallic_roughness_texture"
+
+
+def texture_slots(material: Material) -> dict[str, Texture]:
+    values = {field.name: getattr(material, field.name) for field in dataclasses.fields(material)}
+    return {slot: value for slot, value in values.items() if isinstance(value, Texture)}
+
+
+def image_uses(walkthrough: Walkthrough) -> dict[int, list[Use]]:
+    """By image, for those that some triangle shows."""
+    uses: dict[int, list[Use]] = {}
+    for index in sorted({part.material for part in walkthrough.parts if part.triangles.size}):
+        material = walkthrough.materials[index]
+        for slot, texture in texture_slots(material).items():
+            uses.setdefault(texture.image, []).append(Use(material, slot, texture))
+    return uses
+
+
+def bled(pixels: Array, uses: list[Use]) -> Array:
+    """Gives each texel that never shows the colour of the nearest that does, since filtering mixes the two.
+
+    Returns `pixels` itself if there is nothing to do.
+    """
+    least_alpha = min(use.least_alpha for use in uses)
+    if least_alpha == 0:
+        return pixels
+    unseen = pixels[..., 3] < 255 * least_alpha
+    if unseen.all() or not unseen.any():
+        return pixels
+    from scipy.ndimage import distance_transform_edt  # slow to import, and few scenes need it
+
+    rows, columns = distance_transform_edt(unseen, return_distances=False, return_indices=True)
+    filled = pixels[rows, columns]
+    filled[..., 3] = pixels[..., 3]
+    return np.ascontiguousarray(filled)
