@@ -4,12 +4,12 @@ import hashlib
 import os
 import re
 import stat
-import unicodedata
 from pathlib import Path
 from urllib.parse import unquote
 
 from pipeline._errors import InputError
 from pipeline.readers import limits
+from pipeline.readers.archive import Archive, folded
 
 
 def is_url(reference: str) -> bool:
@@ -21,8 +21,21 @@ class FileReader:
 
     def __init__(self) -> None:
         self.touched: dict[Path, str | None] = {}
+        self._archives: list[Archive] = []
+
+    def mount(self, path: Path) -> Archive:
+        """From now on, the members of this zip file are read as if it were a folder."""
+        archive = Archive(self.read(path), path)
+        self._archives.insert(0, archive)  # one inside another comes first
+        return archive
+
+    def archives_around(self, folder: Path) -> list[Archive]:
+        """The innermost first."""
+        return [archive for archive in self._archives if folder.is_relative_to(archive.file)]
 
     def read(self, path: Path) -> bytes:
+        if archives := self.archives_around(path.parent):
+            return archives[0].read(path)
         try:
             status = path.stat()
             if not stat.S_ISREG(status.st_mode):  # a pipe or a device may never end
@@ -37,23 +50,25 @@ class FileReader:
         self.touched[path] = hashlib.sha256(data).hexdigest()
         return data
 
-    def find(self, reference: str, folder: Path, nearby: bool = False) -> Path | None:
+    def find(self, reference: str, folder: Path, nearby: bool = False, any_host: bool = False) -> Path | None:
         """The file that `reference` names, allowing for backslashes, percent-escapes, letter case and accents.
 
-        With `nearby`, a path from another computer is also looked for by its last parts, under `folder`.
+        With `nearby`, a path from another computer is also looked for by its last parts, under `folder`. Unless
+        `any_host`, a network path must be on the host of `folder`: Windows would sign in to whichever a model names.
         """
         if is_url(reference):
             return None
         spellings = [
             re.sub(r"(?i)^file:(//)?", "", text).replace("\\", "/") for text in (reference, unquote(reference))
         ]
-        spellings = [text for text in spellings if text and text.isprintable()]
-        # Windows would open //host/share over the network.
-        candidates = [text for text in spellings if not text.startswith("//")]
+        spellings = [text for text in spellings if text and not re.search(r"[\x00-\x1f]", text)]
+        candidates = [text for text in spellings if any_host or _is_local(text, folder)]
         if nearby:
             for text in spellings:
                 parts = text.lstrip("/").split("/")
                 candidates += ["/".join(parts[-2:]), parts[-1], f"textures/{parts[-1]}"]
+        if archives := self.archives_around(folder):  # a download has no business outside itself
+            return next(filter(None, (archive.find(candidates, folder, nearby) for archive in archives)), None)
         for candidate in dict.fromkeys(candidates):
             path = folder / candidate
             if os.path.isfile(path):
@@ -68,15 +83,20 @@ class FileReader:
         """Like `find`, for a file that the scene cannot do without."""
         if is_url(reference):
             raise InputError(f"{reference}: URLs are never fetched; download the file and give its path")
-        found = self.find(os.path.expanduser(reference), folder)
+        found = self.find(os.path.expanduser(reference), folder, any_host=True)
         if found is None:
             cause = "is a folder, not a file" if os.path.isdir(folder / reference) else "no such file"
             raise InputError(f"{folder / reference}: {cause}")
         return found
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+def _is_local(reference: str, folder: Path) -> bool:
+    """Whether the path has no host, or that of `folder`."""
+    host = re.match(r"//+[^/]*/?", reference.casefold())
+    if host is None:
+        return True
+    spellings = (Path(os.path.abspath(folder)), folder.resolve())  # on Windows, the second unmaps a drive letter
+    return host[0] not in ("//?/", "//./") and any(f"{x.as_posix().casefold()}/".startswith(host[0]) for x in spellings)
 
 
 def match_loosely(path: Path) -> Path | None:
@@ -87,7 +107,7 @@ def match_loosely(path: Path) -> Path | None:
             found /= part
             continue
         try:
-            matches = sorted(name for name in os.listdir(found) if _folded(name) == _folded(part))
+            matches = sorted(name for name in os.listdir(found) if folded(name) == folded(part))
         except OSError:
             return None
         if len(matches) > 1:

@@ -75,6 +75,7 @@ class Stated:
     up: Literal["y", "z"] | None = None  # nor this
     likely_up: Literal["y", "z"] | None = None  # the habit of the tool that a PLY or STL header names
     tool: str = ""  # that tool
+    title: str = ""
     sky: Array | None = None  # as `Scene.sky`, so for Y up; all black if the file asks for no sky
     exposure: float | None = None  # as `display.exposure`
     balanced: bool = False  # lamps and emission are known to be in the same units

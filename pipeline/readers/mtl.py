@@ -6,18 +6,19 @@ import unicodedata
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from pipeline._errors import InputError
+from pipeline.readers.finishes import with_highlight
 from pipeline.readers.images import ImageStore
+from pipeline.readers.maps import ALPHA, METALLIC, ROUGHNESS, packed
 from pipeline.readers.model import Omissions, vec3
 from pipeline.readers.numbers import parse_number
 from pipeline.readers.text import decode_text
-from pipeline.scene.types import Array, Material, Texture, Vec3, Wrap
+from pipeline.scene.types import Material, Texture, Vec3, Wrap
 
 _WHITE, _BLACK = (1.0, 1.0, 1.0), (0.0, 0.0, 0.0)
 _READ = {"kd", "ks", "ke", "ns", "ni", "d", "tr", "tf", "illum", "pr", "pm"}
 _READ |= {"map_kd", "map_ke", "map_d", "map_pr", "map_pm"}
+_BLENDER_MAPS = {"map_ns": "map_pr", "map_refl": "map_pm", "refl": "map_pm"}  # what Blender means by these
 _NO_EFFECT = {"ka", "map_ka", "sharpness"}  # the bake computes the ambient light
 _NORMAL_MAPS = {"bump", "map_bump", "norm", "map_kn", "disp"}
 # The most values that each option of a map takes.
@@ -98,7 +99,8 @@ class MaterialLibrary:
                 if rest.split()[0] in ("spectral", "xyz"):
                     self._omissions.add("spectral and XYZ colours are not read; defaults are used", entry.name)
                 else:
-                    entry.statements[keyword.lower()] = (number, rest)
+                    key = keyword.lower()
+                    entry.statements[_BLENDER_MAPS.get(key, key) if from_blender else key] = (number, rest)
 
     def _convert(self, entry: _Entry) -> Material:
         for keyword in sorted(entry.statements.keys() - _READ - _NO_EFFECT):
@@ -140,19 +142,7 @@ class MaterialLibrary:
             return replace(physical, base_color=tint, roughness=0.0, transmission=1.0, opacity=1.0, alpha_mode="opaque")
         if illumination in (3, 5) and max(material.base_color) < 0.1 * max(specular):  # a traced mirror
             return replace(physical, base_color=specular, metallic=1.0, roughness=0.0)
-        if illumination < 2 or exponent < 1 or not any(specular):
-            return material
-        # These files are made for renderers that let Kd + Ks pass 1. Giving up gloss keeps the colour.
-        strength = min(1.0, max(1 - max(material.base_color), 0.04) / max(specular))
-        dimming = min(1.0, (1 - strength * max(specular)) / max(*material.base_color, 1e-9))
-        return replace(
-            material,
-            model="blinn_phong",
-            base_color=vec3(dimming * value for value in material.base_color),
-            shininess=exponent,
-            specular=strength,
-            specular_color=specular,
-        )
+        return material if illumination < 2 else with_highlight(material, specular, exponent)
 
     def _with_pbr_keys(self, material: Material, entry: _Entry) -> Material:
         exponent = entry.number("ns", 250, 1000)
@@ -169,45 +159,26 @@ class MaterialLibrary:
             metallic=metallic,
             specular=specular,
             transmission=entry.number("tf", 0.0) if entry.from_blender and "pr" in entry.statements else 0.0,
-            metallic_roughness_texture=self._packed(None, {1: rough_map, 2: metal_map}, f"{entry.name} gloss"),
+            metallic_roughness_texture=self._packed(
+                None, {ROUGHNESS: rough_map, METALLIC: metal_map}, f"{entry.name} gloss"
+            ),
         )
 
     def _with_cutout(self, material: Material, entry: _Entry) -> Material:
         if (cutout := self._texture(entry, "map_d")) is None:
             return material
-        texture = self._packed(material.base_color_texture, {3: cutout}, f"{entry.name} colour")
+        texture = self._packed(material.base_color_texture, {ALPHA: cutout}, f"{entry.name} colour")
         return replace(material, base_color_texture=texture, alpha_mode="blend")
 
     def _packed(self, base: Texture | None, channels: dict[int, Texture | None], name: str) -> Texture | None:
-        """One texture: `base`, or white, with some channels taken from grey maps."""
-        sources = [texture for texture in (base, *channels.values()) if texture]
-        if not sources:
-            return None
-        if len({texture.transform for texture in sources}) > 1:
-            self._omissions.add("maps that are merged differ in -o or -s; those of the first are used", name)
-        images = self._images.images
-        height, width = np.max([images[texture.image].pixels.shape[:2] for texture in sources], axis=0)
-        index = self._images.add_white(name, int(height), int(width), self._model)
-
-        def stretched(texture: Texture) -> Array:
-            pixels = images[texture.image].pixels
-            return pixels[np.arange(height) * len(pixels) // height][:, np.arange(width) * pixels.shape[1] // width]
-
-        if base:
-            images[index].pixels[:] = stretched(base)
-        for channel, texture in channels.items():
-            if texture:
-                pixels = stretched(texture)
-                images[index].pixels[..., channel] = pixels[
-                    ..., 3 if channel == 3 and pixels[..., 3].min() < 255 else 1
-                ]
-        return replace(sources[0], image=index)
+        return packed(base, channels, name, self._images, self._model, self._omissions)
 
     def _texture(self, entry: _Entry, key: str) -> Texture | None:
         if key not in entry.statements:
             return None
         options, reference = _split_options(entry.statements[key][1])
-        image = self._images.load(reference, entry.file, self._omissions, also_in=self._model.parent)
+        is_color = key in ("map_kd", "map_ke")
+        image = self._images.load(reference, entry.file, self._omissions, self._model.parent, is_color)
         if image is None:
             return None
         scale_u, scale_v, *_ = (*map(parse_number, options.get("-s", ())), 1.0, 1.0)

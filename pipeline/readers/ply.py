@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._errors import InputError
-from pipeline.readers import limits
+from pipeline.readers import habits, limits
 from pipeline.readers.images import ImageStore
 from pipeline.readers.model import Mesh, Model, Omissions, Part
 from pipeline.readers.numbers import parse_numbers
@@ -55,7 +55,8 @@ class _Element:
 
 def read_ply(file: Path, images: ImageStore) -> Model:
     omissions = Omissions(file)
-    elements, textures = _parse(images.files.read(file), file)
+    data = images.files.read(file)
+    elements, textures = _parse(data, file)
     if "face" not in elements or not elements["face"].count or "vertex" not in elements:
         raise InputError(f"{file}: there are no faces to bake; a point cloud must be meshed first")
     for name in sorted(elements.keys() - {"vertex", "face"}):
@@ -70,7 +71,7 @@ def read_ply(file: Path, images: ImageStore) -> Model:
     if mesh.colors is not None or material.base_color_texture:
         material = replace(material, base_color=(1.0, 1.0, 1.0))
     omissions.report()
-    return Model((Part(file.stem, mesh, material),))
+    return Model((Part(file.stem, mesh, material),), stated=habits.from_header(data[:4096].partition(b"end_header")[0]))
 
 
 def _mesh(vertices: _Element, faces: _Element, file: Path) -> Mesh:

@@ -1,6 +1,6 @@
 """The sky: one colour, or an equirectangular Radiance or OpenEXR picture."""
 
-import io
+import math
 import re
 from pathlib import Path
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from pipeline._errors import InputError
 from pipeline.readers import limits
+from pipeline.readers.exr import decode_openexr
 from pipeline.readers.files import FileReader
 from pipeline.readers.model import warn
+from pipeline.readers.numbers import parse_number
 from pipeline.scene.types import Array, Vec3
 
 _KEY, _FILL = np.array([-0.36, 0.8, 0.48]), np.array([0.8, 0.2, 0.56])
@@ -22,6 +24,11 @@ def read_sky(sky: Vec3 | str | None, scale: float, degrees: float, folder: Path,
         pixels = _soft_white_sky()
     else:
         pixels = _read_picture(files.require(sky, folder), files) if isinstance(sky, str) else np.array([[sky]])
+    return adjusted(pixels, scale, degrees)
+
+
+def adjusted(pixels: Array, scale: float, degrees: float) -> Array:
+    """A sky made brighter by `scale`, and turned anticlockwise as seen from above."""
     pixels = np.roll(pixels, -round(degrees % 360 / 360 * pixels.shape[1]), axis=1)
     return (pixels.clip(0, _BRIGHTEST) * scale).clip(0, _BRIGHTEST).astype(np.float32)
 
@@ -42,7 +49,7 @@ def _read_picture(file: Path, files: FileReader) -> Array:
     if data.startswith(b"#?"):
         pixels = _decode_radiance(data, file)
     elif data.startswith(b"v/1\x01"):
-        pixels = _decode_openexr(data, file)
+        pixels = decode_openexr(data, file)
     else:
         raise InputError(f"{file}: a sky must be a Radiance .hdr or an OpenEXR .exr picture")
     height, width = pixels.shape[:2]
@@ -52,21 +59,6 @@ def _read_picture(file: Path, files: FileReader) -> Array:
         warn(f"{file}: NaN in the sky is taken as black, and infinity as its brightest finite value")
         pixels = np.nan_to_num(pixels, posinf=pixels[finite].max(initial=0), neginf=0)
     return pixels
-
-
-def _decode_openexr(data: bytes, file: Path) -> Array:
-    import OpenEXR
-
-    try:
-        headers = OpenEXR.File(io.BytesIO(data), header_only=True)
-        windows = [part.header["dataWindow"] for part in headers.parts]
-        count = sum((int(high[0]) - int(low[0]) + 1) * (int(high[1]) - int(low[1]) + 1) for low, high in windows)
-        limits.check_limit(count, limits.SKY_PIXELS, "pixels", file)
-        channels = OpenEXR.File(io.BytesIO(data), separate_channels=True).channels()
-        names = "RGB" if "R" in channels else "YYY"
-        return np.dstack([channels[name].pixels for name in names]).astype(np.float32)
-    except (RuntimeError, ValueError, KeyError, IndexError, TypeError):
-        raise InputError(f"{file}: the OpenEXR picture is damaged, or has no R, G and B channels") from None
 
 
 def _decode_radiance(data: bytes, file: Path) -> Array:
@@ -83,7 +75,18 @@ def _decode_radiance(data: bytes, file: Path) -> Array:
     except (IndexError, ValueError):
         raise InputError(f"{file}: truncated or damaged at row {len(rows)} of {height}") from None
     rgbe = np.array(rows)[:: 1 if size[1] == b"-" else -1, :: 1 if size[3] == b"+" else -1]
-    return np.ldexp(rgbe[..., :3].astype(np.float32), rgbe[..., 3:].astype(np.int32) - 136) * (rgbe[..., 3:] > 0)
+    pixels = np.ldexp(rgbe[..., :3].astype(np.float32), rgbe[..., 3:].astype(np.int32) - 136) * (rgbe[..., 3:] > 0)
+    return pixels / _applied_gain(data[: size.start()].decode("latin-1"))
+
+
+def _applied_gain(header: str) -> Array:
+    """(3,): what the pixels were multiplied by after they were measured. Some tools write 0 for "nothing"."""
+    gain = np.ones(3, np.float32)
+    for text in re.findall(r"(?m)^(?:EXPOSURE|COLORCORR)=(.*)", header):
+        factors = [parse_number(word) for word in text.split()]
+        if len(factors) in (1, 3) and all(0 < factor < math.inf for factor in factors):
+            gain *= factors
+    return gain
 
 
 def _decode_scanline(data: bytes, offset: int, width: int) -> tuple[Array, int]:

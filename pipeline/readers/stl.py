@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._errors import InputError
-from pipeline.readers import limits
+from pipeline.readers import habits, limits
 from pipeline.readers.files import FileReader
 from pipeline.readers.model import Mesh, Model, Part, warn
 from pipeline.readers.numbers import parse_rows
@@ -32,7 +32,7 @@ def read_stl(file: Path, files: FileReader) -> Model:
             )
         mesh = Mesh(corners, np.arange(len(corners)).reshape(-1, 3))
         parts.append(Part(name or file.stem, mesh, Material(two_sided=True)))
-    return Model(tuple(parts))
+    return Model(tuple(parts), stated=habits.from_header(start[:80]))
 
 
 def _read_binary(data: bytes, count: int, file: Path) -> Array:

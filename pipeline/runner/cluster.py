@@ -1,5 +1,6 @@
 """Chunks on a dask.distributed cluster, whose workers need share no files with us."""
 
+import functools
 import hashlib
 import io
 import logging
@@ -21,7 +22,8 @@ from pipeline.runner.sources import code_version
 from pipeline.runner.workers import Wait
 
 CONNECT_SECONDS = 10.0
-IDLE_SECONDS = 120.0  # how long a cluster may have no workers
+IDLE_SECONDS = 120.0  # how long a cluster may have no worker that runs
+_PAUSED = "workers have paused for lack of memory; raise their --memory-limit and run again to carry on"
 _LARGE = 1 << 16  # bytes from which an array travels by itself
 _REMEMBERED = 32  # shared values that the cluster keeps between calls
 _UNPACKING = threading.Lock()
@@ -114,16 +116,26 @@ class Cluster:
         except (OSError, ValueError, TypeError, AssertionError) as error:
             raise InputError(f"{address}: no Dask scheduler answers there; start one with `dask scheduler`") from error
 
+    def _workers(self) -> tuple[dict[str, int], list[str]]:
+        """The threads of each worker that runs, and the workers that have paused for lack of memory."""
+        with self._explained():
+            workers = self._client.scheduler_info(n_workers=-1)["workers"]
+        running = {address: info["nthreads"] for address, info in workers.items() if info["status"] == "running"}
+        return running, [address for address, info in workers.items() if info["status"] == "paused"]
+
     @property
     def slots(self) -> int:
-        with self._explained():
-            count = int(sum(self._client.nthreads().values()))
+        running, paused = self._workers()
+        count = sum(running.values())
         if count:
             self._idle_since = None
         elif self._idle_since is None:
             self._idle_since = time.monotonic()
-            self._progress.note(f"Waiting for a worker; start one with `dask worker {self._address}`")
+            lack = " with memory to spare" if paused else ""
+            self._progress.note(f"Waiting for a worker{lack}; start one with `dask worker {self._address}`")
         elif time.monotonic() - self._idle_since > IDLE_SECONDS:
+            if paused:
+                raise InputError(f"{self._address}: {_PAUSED}")
             raise InputError(f"{self._address}: the cluster has no workers; start some and run again to carry on")
         return max(count, 2)
 
@@ -172,18 +184,32 @@ class Cluster:
 
         def start(item: Any) -> Wait:
             order = _Parcel(pickle.dumps((*head, pickle.dumps(item), [key for key, _ in sent])))
-            with self._explained():
-                future = self._client.submit(_run_chunk, order, keys, *futures.values(), pure=False)
-            return lambda: self._wait(future)
+
+            def submit(**placement: Any) -> Any:
+                with self._explained():
+                    return self._client.submit(_run_chunk, order, keys, *futures.values(), pure=False, **placement)
+
+            return functools.partial(self._wait, submit(), submit, set(futures))
 
         return start
 
-    def _wait(self, future: Any) -> Arrays:
+    def _wait(self, future: Any, submit: Callable[..., Any], parcels: set[str]) -> Arrays:
+        """Dask may leave tasks with a paused worker for good, so a chunk that lies there is started again."""
+        last_free = time.monotonic()
         while True:
             with self._explained(), suppress(TimeoutError):
                 result: Arrays = future.result(timeout=2)
                 return {name: np.require(values, requirements="W") for name, values in result.items()}
             _ = self.slots  # gives up if the workers stay away
+            running, paused = self._workers()
+            with self._explained():
+                stranded = {key for keys in self._client.processing(paused).values() for key in keys} if paused else ()
+            if running and future.key in stranded:
+                future = submit(workers=list(running), allow_other_workers=True)
+            if parcels.isdisjoint(stranded):
+                last_free = time.monotonic()
+            elif time.monotonic() - last_free > IDLE_SECONDS:
+                raise InputError(f"{self._address}: {_PAUSED}")
 
     def close(self) -> None:
         self._sent.clear()

@@ -190,8 +190,10 @@ class Runner:
                 self._warn_if_unreadable(name, shelf.folder / manifest.key)
             shelf.commit(partial / "entry", manifest.key)
         except BaseException:
+            # First, to make room on a full disk. Windows keeps a file that is still mapped; the next run deletes it.
             with suppress(OSError):
-                shelf.remove(partial / "entry")  # first, since that makes room on a full disk
+                shelf.remove(partial / "entry")
+            with suppress(OSError):
                 checkpoints.write()
                 partial.rmdir()
             raise

@@ -21,6 +21,8 @@ from pipeline._vector import Array, Vec3, load
 _TRIANGLES, _INDEX_BUFFER, _VERTEX_BUFFER = 0, 0, 1
 _UINT3, _FLOAT3 = 0x5003, 0x9003
 _ROBUST = 4
+_OUT_OF_MEMORY = 4
+_ERRORS = {2: "an invalid argument", 3: "an invalid operation", 5: "this processor is not supported", 6: "cancelled"}
 # Places in RTCRayHit, in 4-byte words.
 _NEAR, _DIRECTION, _TIME, _FAR, _MASK, _ID, _FLAGS = 3, 4, 7, 8, 9, 10, 11
 _U, _V, _PRIMITIVE, _GEOMETRY, _INSTANCE = 15, 16, 17, 18, 19
@@ -53,7 +55,19 @@ def _call(name: str, *arguments: Any) -> ctypes.c_void_p:
 @functools.cache
 def _device() -> ctypes.c_void_p:
     # One build thread gives the same tree every time, so that ties between triangles break the same way.
-    return _call("rtcNewDevice", b"threads=1")
+    device = _call("rtcNewDevice", b"threads=1")
+    if not device:
+        _check(device, "start")
+    return device
+
+
+def _check(device: ctypes.c_void_p, action: str) -> None:
+    """Embree keeps each thread's first error until it is asked, and a failed build leaves an empty scene."""
+    code = _EMBREE.rtcGetDeviceError(device)
+    if code == _OUT_OF_MEMORY:
+        raise MemoryError(f"Embree ran out of memory, and could not {action}")
+    if code:
+        raise RuntimeError(f"Embree could not {action}: {_ERRORS.get(code, f'error {code}')}")
 
 
 class Tracer:
@@ -73,13 +87,13 @@ class Tracer:
             ):
                 sizes = ctypes.c_size_t(12), ctypes.c_size_t(len(values))
                 buffer = _call("rtcSetNewGeometryBuffer", geometry, kind, 0, layout, *sizes)
-                if not buffer:
-                    raise MemoryError("Embree could not allocate the scene")
+                _check(_device(), "hold the scene")
                 ctypes.memmove(buffer, values.ctypes.data, values.nbytes)
             _call("rtcCommitGeometry", geometry)
             _call("rtcAttachGeometry", scene, geometry)
             _call("rtcReleaseGeometry", geometry)
         _call("rtcJoinCommitScene", scene)
+        _check(_device(), "build the scene")
         self.handle = int(scene.value or 0)
 
     def cast(self, origins: Array, directions: Array) -> tuple[Array, Array, Array]:

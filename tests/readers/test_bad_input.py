@@ -67,7 +67,7 @@ def test_malformed_files(tmp_path, name, content, cause):
         (lambda m: m.node(translation=[0, 0]), "nodes.1.translation"),
         (lambda m: m.tree["accessors"][0].update(count=6), "does not fit"),
         (lambda m: m.tree["bufferViews"][0].update(byteLength=99), "truncated"),
-        (lambda m: m.tree.update(extensionsRequired=["KHR_texture_basisu"]), "KHR_texture_basisu"),
+        (lambda m: m.tree.update(extensionsRequired=["ACME_required"]), "ACME_required"),
     ],
 )
 def test_malformed_gltf(tmp_path, damage, cause):

@@ -22,10 +22,7 @@ def decode_draco(data: bytes, attribute_ids: dict[str, int], file: Path) -> tupl
 
 
 def decode_meshopt(data: bytes, span: MeshoptSpan, file: Path) -> bytes:
-    try:
-        import meshopt
-    except ImportError:
-        raise InputError(f"{file}: EXT_meshopt_compression needs an extra package: pip install meshopt") from None
+    import meshopt
 
     try:
         decoded = meshopt.decode_gltf_buffer(data, span.count, span.byte_stride, span.mode, span.filter)

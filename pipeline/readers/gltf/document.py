@@ -37,11 +37,11 @@ EXTENSIONS = frozenset(
         "KHR_mesh_quantization",
         "KHR_meshopt_compression",
         "KHR_node_visibility",
+        "KHR_texture_basisu",
         "KHR_texture_transform",
     }
 )
 _INSTEAD = {
-    "KHR_texture_basisu": "KTX2 textures are not read; their fallback images or plain colours are used instead",
     "KHR_materials_volume": "solid glass is baked as thin glass",
 }
 _TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5124: "<i4", 5125: "<u4", 5126: "<f4"}
@@ -50,11 +50,12 @@ _BUFFER_SUFFIXES = (".bin", ".glbin", ".glbuf")
 
 
 class Document:
-    def __init__(self, file: Path, files: FileReader) -> None:
+    def __init__(self, file: Path, files: FileReader, converted: bytes | None = None) -> None:
+        """`converted` is glTF that another program made from `file`."""
         self.file = file
         self.omissions = Omissions(file)
         self._files = files
-        data = files.read(file)
+        data = files.read(file) if converted is None else converted
         text, self._binary = self._split_glb(data) if data[:4] == b"glTF" else (data, None)
         self.root = self._parse(text)
         self._buffers: dict[int, memoryview] = {}
@@ -99,7 +100,9 @@ class Document:
             values[rows[:, 0]] = self._strided(
                 sparse.values.buffer_view, sparse.values.byte_offset, sparse.count, width, dtype
             )
-        if accessor.normalized and values.dtype.kind in "iu" and dtype.kind in "iu":
+        # Draco may hand integers over as floats, and has then scaled them only if its own stream asked for that.
+        whole = values.dtype.kind in "iu" or (decoded is not None and np.abs(values).max(initial=0) > 1.5)
+        if accessor.normalized and whole and dtype.kind in "iu":
             return np.maximum(values / np.iinfo(dtype).max, -1.0)
         return values
 

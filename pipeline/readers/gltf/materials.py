@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.readers.finishes import as_glass
 from pipeline.readers.gltf import schema
 from pipeline.readers.gltf.document import Document
 from pipeline.readers.images import ImageStore
@@ -12,6 +13,7 @@ from pipeline.readers.model import vec3
 from pipeline.scene.types import Material, Texture, Wrap
 
 _WRAPS: dict[int, Wrap] = {33071: "clamp", 33648: "mirror"}
+_NEAREST = 9728
 
 
 class MaterialReader:
@@ -58,6 +60,8 @@ class MaterialReader:
                 transmission=source.transmission.transmission_factor,
                 metallic_roughness_texture=self._texture(pbr.metallic_roughness_texture, name),
             )
+        if str(self._document.root.asset.generator).startswith("IfcOpenShell"):
+            material = _as_building_material(material)
         emission = vec3(np.multiply(source.emissive_factor, source.strength.emissive_strength))
         if any(emission) and not material.unlit:
             material = replace(
@@ -103,8 +107,9 @@ class MaterialReader:
             document.omissions.add("only two UV sets are read; plain colours replace textures on others", material)
             return None
         texture = document.pick(document.root.textures, use.index, "texture")
-        image = self._image(texture.webp.source) if texture.webp else None
-        if image is None and (image := self._image(texture.source)) is None:
+        # KTX2 comes last: it has lost more than the picture that stands in for it.
+        choices = (self._image(choice.source) for choice in (texture.webp, texture, texture.ktx2) if choice)
+        if (image := next((index for index in choices if index is not None), None)) is None:
             return None
         sampler = schema.Sampler()
         if texture.sampler is not None:
@@ -117,6 +122,7 @@ class MaterialReader:
             (cosine * scale_u, sine * scale_v, float(offset_u), -sine * scale_u, cosine * scale_v, float(offset_v)),
             _WRAPS.get(sampler.wrap_s, "repeat"),
             _WRAPS.get(sampler.wrap_t, "repeat"),
+            nearest=sampler.mag_filter == _NEAREST,
         )
 
     def _image(self, index: int | None) -> int | None:
@@ -136,3 +142,10 @@ class MaterialReader:
                 name = image.name or f"image{index}"
                 self._images[index] = self._store.decode(bytes(data), name, document.file, document.omissions)
         return self._images[index]
+
+
+def _as_building_material(material: Material) -> Material:
+    """IfcOpenShell writes one over the Phong exponent as roughness, which would lacquer every wall."""
+    if material.alpha_mode == "blend" and material.opacity < 1:
+        return as_glass(material)
+    return replace(material, model="lambert", metallic=0.0, roughness=1.0)

@@ -27,7 +27,10 @@ class _Placed:
 
 
 def read_gltf(file: Path, images: ImageStore) -> Model:
-    document = Document(file, images.files)
+    return read_document(Document(file, images.files), images)
+
+
+def read_document(document: Document, images: ImageStore) -> Model:
     placed = _place_nodes(document)
     shown = [item for _, item in sorted(placed.items()) if item.shown]
     _check_size(document, shown)
@@ -38,7 +41,10 @@ def read_gltf(file: Path, images: ImageStore) -> Model:
         name = animation.get("name", number) if isinstance(animation, dict) else number
         document.omissions.add("animations are not played; the default pose is baked", str(name))
     document.omissions.report()
-    return Model(parts, lights, cameras, frozenset(camera.name for camera in cameras), Stated(1.0, "y"))
+    extras = document.root.asset.extras
+    title = extras.get("title") if isinstance(extras, dict) else None
+    stated = Stated(1.0, "y", title=title if isinstance(title, str) else "")
+    return Model(parts, lights, cameras, frozenset(camera.name for camera in cameras), stated)
 
 
 def _place_nodes(document: Document) -> dict[int, _Placed]:

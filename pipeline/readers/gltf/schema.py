@@ -164,6 +164,7 @@ class Image(Element):
 
 
 class Sampler(Element):
+    mag_filter: int = 9729
     wrap_s: int = 10497
     wrap_t: int = 10497
 
@@ -175,6 +176,7 @@ class ImageSource(Element):
 class Texture(ImageSource):
     sampler: Index | None = None
     webp: ImageSource | None = Field(default=None, alias="EXT_texture_webp")
+    ktx2: ImageSource | None = Field(default=None, alias="KHR_texture_basisu")
 
 
 class TextureTransform(Element):
@@ -244,7 +246,13 @@ class Material(Element):
     specular_glossiness: SpecularGlossiness | None = Field(default=None, alias="KHR_materials_pbrSpecularGlossiness")
 
 
+class Asset(Element):
+    generator: Any = None
+    extras: Any = None
+
+
 class Root(Element):
+    asset: Asset = Asset()
     extensions_used: list[str] = []
     extensions_required: list[str] = []
     scene: Index = 0
