@@ -80,9 +80,10 @@ class _Packer:
         # Parts keep their order, but lose any vertex that no triangle uses.
         edges = np.searchsorted(np.searchsorted(starts, walk.order, "right") - 1, np.arange(len(starts)))
         described = []
-        for part, start, first, last in zip(parts, starts, edges, edges[1:], strict=False):
+        for i, (part, coarse) in enumerate(zip(parts, quantising.coarseness(parts).tolist(), strict=True)):
+            first, last = edges[i : i + 2]
             own = {name: predictor.of_rows(first, last) for name, predictor in predictors.items()}
-            described.append(self.part(part, walk.order[first:last] - start, own))
+            described.append(self.part(part, walk.order[first:last] - starts[i], own, coarse))
         return {"mesh": mesh, "parts": described}
 
     def mesh(self, walk: Traversal, points: Array) -> Json:
@@ -101,12 +102,12 @@ class _Packer:
             "hops": self.whole(np.where(hops < 0, -2 * hops - 1, 2 * hops).astype(np.uint32)),
         }
 
-    def part(self, part: Part, order: Array, predictors: dict[str, Predictor]) -> Json:
+    def part(self, part: Part, order: Array, predictors: dict[str, Predictor], coarse: float) -> Json:
         described = describe_part(part, lambda key, values: None if key in ("positions", "triangles") else values)
         tables = []
         for path, values in _take_arrays(described):
             if len(values) == len(part.positions):
-                quantised = self.quantise(path, values, part)
+                quantised = self.quantise(path, values, part, coarse)
                 reordered = quantised._replace(levels=quantised.levels[order])
                 tables.append(self.table(path, reordered, predictors[quantised.predictor]))
             else:
@@ -116,7 +117,7 @@ class _Packer:
             fit["lights"] = _light_columns(fit["lights"], decimals)
         return described | {"tables": tables, "vertexCount": len(order), "triangleCount": len(part.triangles)}
 
-    def quantise(self, path: KeyPath, values: Array, part: Part) -> Quantised:
+    def quantise(self, path: KeyPath, values: Array, part: Part, coarse: float) -> Quantised:
         material = self.walkthrough.materials[part.material]
         match path:
             case ("normals",):
@@ -128,15 +129,15 @@ class _Packer:
             case ("light",):
                 return quantising.radiance(unpack_rgbe(values), self.exposure, quantising.LIGHT_STEP)
             case ("meanGloss",) | ("fits", "extended", "base"):
-                return quantising.gloss_radiance(values, material, self.exposure)
+                return quantising.gloss_radiance(values, material, self.exposure, coarse)
             case ("fits", "extended", "weights"):
-                return quantising.light_weights(values, part.fits["extended"], part, material, self.exposure)
+                return quantising.light_weights(values, part.fits["extended"], part, material, self.exposure, coarse)
             case ("fits", "paper" | "refined", "base"):
-                return quantising.displayed(values)
+                return quantising.displayed(values, coarse)
             case ("fits", "paper" | "refined", "weights"):
-                return quantising.shares(values, quantising.SPECULAR_STEPS)
+                return quantising.shares(values, quantising.SPECULAR_STEPS / coarse)
             case ("sharp", "weights" | "enclosure"):
-                return quantising.shares(values, quantising.SHADOW_STEPS)
+                return quantising.shares(values, quantising.SHADOW_STEPS / coarse)
         return quantising.exact(values)
 
     def uv_step(self, material: Material) -> float:

@@ -7,23 +7,28 @@ import numpy as np
 
 from pipeline._vector import Array
 from pipeline.export.packing.prediction import LARGEST_LEVEL
+from pipeline.mesh.topology import areas
 from pipeline.scene.types import Material
 from pipeline.shading.walkthrough import MAX_TEXTURED_BASE, Fit, Part, unpack_rgbe
 
 _COARSEST_GRID = 2.0**-15  # metres: layers 0.1 mm apart stay apart, however they are tilted
 _FEWEST_GRID_STEPS = 2**16  # across a small model, which is seen from closer
 
+_MANY_VERTICES = 300_000  # a page with fewer is small anyway, and is stored more finely
+_SPACING_POWER = 0.75  # 1 would give the least squared error; less, since small things are seen from closer
+_COARSENESS_RANGE = (0.25, 2.0)
+
 # Radiance is stored as log(knee + exposed value), which follows sRGB closely and carries on above white.
 _KNEE = 0.02
 LIGHT_STEP = 0.01  # about one 8-bit level, at any brightness
-_DISPLAYED_STEP = 2 / 255  # for `paper` and `refined`, whose own errors are several levels
+_DISPLAYED_STEPS = 128  # for `paper` and `refined`, whose own errors are several levels
 
 _NORMAL_STEPS_PER_LOBE = 24  # across the lobe's alpha
 _FEWEST_NORMAL_STEPS, _MOST_NORMAL_STEPS, _FLAT_NORMAL_STEPS = 128, 1024, 32768  # for each quarter turn
 _MIRRORING_ROUGHNESS = 0.3  # a smoother surface shows images
 
 _WEIGHT_ERROR = 2.5  # 8-bit levels that one step of a weight may change the peak of its highlight by
-_FEWEST_WEIGHT_STEPS, _MOST_WEIGHT_STEPS = 4, 100
+_FEWEST_WEIGHT_STEPS, _MOST_WEIGHT_STEPS = 8, 85
 SPECULAR_STEPS = 32  # for `paper` and `refined`
 SHADOW_STEPS = 51  # for what hides lamps and probes from a smooth surface
 _GRAZING_FRESNEL = 0.1  # the share of f90 that is allowed for: Schlick's term at 68 degrees
@@ -44,6 +49,20 @@ def grid_step(positions: Array) -> float:
     return max(wanted, 2.0 ** math.ceil(math.log2(reach / LARGEST_LEVEL)))
 
 
+def coarseness(parts: list[Part]) -> Array:
+    """For each part, a factor on the steps of its gloss.
+
+    A byte buys most where a vertex covers much, as on a floor, and least on a finely modelled tap.
+    """
+    counts = np.array([len(part.positions) for part in parts])
+    covered = np.array([areas(part.positions[part.triangles]).sum() for part in parts])
+    spacings = np.sqrt(covered / counts) + 1e-9
+    ranked = np.argsort(spacings)
+    typical = spacings[ranked[np.searchsorted(counts[ranked].cumsum(), counts.sum() / 2)]]
+    need = min(math.sqrt(counts.sum() / _MANY_VERTICES), 1)
+    return np.clip(need * (typical / spacings) ** _SPACING_POWER, *_COARSENESS_RANGE)
+
+
 def exact(values: Array) -> Quantised:
     """Any array, byte for byte."""
     rows = np.ascontiguousarray(values).reshape(len(values), -1).view(np.uint8)
@@ -57,15 +76,16 @@ def radiance(values: Array, exposure: float, step: float) -> Quantised:
     return Quantised(levels, "edge", {"kind": "radiance", "knee": knee, "step": step})
 
 
-def gloss_radiance(packed: Array, material: Material, exposure: float) -> Quantised:
+def gloss_radiance(packed: Array, material: Material, exposure: float, coarse: float) -> Quantised:
     """Light that a surface reflects only a share of, and that may be as much coarser."""
     share = reflectance(material)
-    return radiance(unpack_rgbe(packed), exposure * share, round(LIGHT_STEP / math.sqrt(share), 3))
+    return radiance(unpack_rgbe(packed), exposure * share, round(LIGHT_STEP * max(coarse / math.sqrt(share), 1), 3))
 
 
-def displayed(packed: Array) -> Quantised:
-    levels = _green_and_tints(np.minimum(unpack_rgbe(packed), MAX_TEXTURED_BASE) / _DISPLAYED_STEP)
-    return Quantised(levels, "edge", {"kind": "displayed", "step": _DISPLAYED_STEP})
+def displayed(packed: Array, coarse: float) -> Quantised:
+    step = 1 / min(round(_DISPLAYED_STEPS / coarse), 255)  # white is a whole number of them
+    levels = _green_and_tints(np.minimum(unpack_rgbe(packed), MAX_TEXTURED_BASE) / step)
+    return Quantised(levels, "edge", {"kind": "displayed", "step": step})
 
 
 def _green_and_tints(colors: Array) -> Array:
@@ -113,11 +133,13 @@ def tints(values: Array) -> Quantised:
     return Quantised(levels, "edge", {"kind": "squared", "steps": _TINT_STEPS})
 
 
-def shares(packed: Array, steps: int) -> Quantised:
-    return _weights(packed, np.full(packed.shape[1], steps))
+def shares(packed: Array, steps: float) -> Quantised:
+    """`steps` divide the range that a column uses: small shares may belong to a strong light."""
+    usual = np.clip(2 * packed.sum(axis=0) / np.maximum(np.count_nonzero(packed, axis=0), 1), 1, 255)
+    return _weights(packed, steps * 255 / usual)
 
 
-def light_weights(packed: Array, fit: Fit, part: Part, material: Material, exposure: float) -> Quantised:
+def light_weights(packed: Array, fit: Fit, part: Part, material: Material, exposure: float, coarse: float) -> Quantised:
     """Each light gets steps by how far its highlight can stand out from the matte colour under it."""
     low, high = part.positions.min(axis=0), part.positions.max(axis=0)
     places, is_point = fit.positions[:, :3], fit.positions[:, 3] > 0
@@ -129,10 +151,10 @@ def light_weights(packed: Array, fit: Fit, part: Part, material: Material, expos
     matte = exposure * albedo * (1 - material.transmission) * unpack_rgbe(part.light[::16]).mean()
     # The slope of the display's curve, taken as a square root, against the square root of the weight.
     slope = 255 * peak / np.sqrt(matte + _KNEE + peak)
-    return _weights(packed, np.clip(np.ceil(slope / _WEIGHT_ERROR), _FEWEST_WEIGHT_STEPS, _MOST_WEIGHT_STEPS))
+    return _weights(packed, np.clip(np.ceil(slope / _WEIGHT_ERROR), _FEWEST_WEIGHT_STEPS, _MOST_WEIGHT_STEPS) / coarse)
 
 
 def _weights(packed: Array, steps: Array) -> Quantised:
     """`steps` divide each column's full range."""
-    strides = np.rint(255 / steps).astype(np.int32)
+    strides = np.maximum(np.rint(255 / steps), 1).astype(np.int32)
     return Quantised((packed + strides // 2) // strides, "edge", {"kind": "weights", "strides": strides.tolist()})
