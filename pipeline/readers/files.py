@@ -50,6 +50,13 @@ class FileReader:
         self.touched[path] = hashlib.sha256(data).hexdigest()
         return data
 
+    def watch(self, path: Path) -> None:
+        """Notes a file that another program read, or looked for."""
+        if path not in self.touched:
+            self.touched[path] = None
+            if os.path.isfile(path):
+                self.read(path)
+
     def find(self, reference: str, folder: Path, nearby: bool = False, any_host: bool = False) -> Path | None:
         """The file that `reference` names, allowing for backslashes, percent-escapes, letter case and accents.
 

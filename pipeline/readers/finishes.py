@@ -1,10 +1,12 @@
 """Materials from the colours of formats that were made before physically based shading."""
 
+import re
 from dataclasses import replace
 
 from pipeline.readers.model import vec3
 from pipeline.scene.types import Material, Vec3
 
+GLASS_NAME = re.compile(r"(?i)(?<!fiber)(?<!fibre)glas|glazing|translucent|verre|vitrage|vidrio|vetro")
 _LEAST_GLOSS = 0.04  # what any dielectric reflects
 # A see-through colour is drawn far stronger than real glazing's tint, so that it shows on a white page.
 _TINT_SHARE = 0.25
@@ -32,3 +34,11 @@ def with_highlight(material: Material, specular: Vec3, exponent: float) -> Mater
         specular=strength,
         specular_color=specular,
     )
+
+
+def with_opacity(material: Material, opacity: float) -> Material:
+    """These formats have no glass but transparency, so the name tells a pane from a veil."""
+    if opacity >= 1:
+        return material
+    material = replace(material, opacity=max(opacity, 0.0), alpha_mode="blend")
+    return as_glass(material) if GLASS_NAME.search(material.name) else material

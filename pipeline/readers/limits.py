@@ -15,6 +15,7 @@ IMAGE_PIXELS = 16_384 * 16_384
 TOTAL_IMAGE_PIXELS = 4 * IMAGE_PIXELS
 SKY_PIXELS = 16_384 * 8_192
 COORDINATE = 1e12  # metres
+BLENDER_SECONDS = 600.0
 
 
 def check_limit(count: int, limit: int, what: str, file: Path) -> None:

@@ -10,6 +10,8 @@ from pipeline.readers import limits
 from pipeline.readers.model import Mesh, unit
 from pipeline.scene.types import Array
 
+Indexed = tuple[Array, Array]  # values, and (T, 3) indices into them
+
 
 def area_vectors(positions: Array, triangles: Array) -> Array:
     """(T, 3): each triangle's normal, twice its area long."""
@@ -48,20 +50,27 @@ def triangulate(positions: Array, corners: Array, sizes: Array, file: Path) -> t
     keep = np.ones(len(triangles), bool)
     for index in np.unique(polygon[(np.einsum("ij,ij->i", areas, normals[polygon]) <= 0) & (sizes[polygon] > 3)]):
         if normals[index].any():
-            ears = _clip_ears(positions[corners[starts[index] : starts[index] + sizes[index]]], normals[index])
+            outline = positions[corners[starts[index] : starts[index] + sizes[index]]]
+            ears = _clip_ears(outline, normals[index], sizes[index : index + 1])
             first = first_triangles[index]
             triangles[first : first + len(ears)] = starts[index] + ears
             keep[first + len(ears) : first + sizes[index] - 2] = False
     return triangles[keep], polygon[keep]
 
 
-def _clip_ears(points: Array, normal: Array) -> Array:
+def triangulate_with_holes(points: Array, ends: Array) -> Array:
+    """(T, 3) indices into `points`: an outline, then its holes, each reaching up to its entry in `ends`."""
+    outline = points[: ends[0]] - points[0]
+    return _clip_ears(points, np.cross(outline, np.roll(outline, -1, axis=0)).sum(axis=0), ends)
+
+
+def _clip_ears(points: Array, normal: Array, ends: Array) -> Array:
     import mapbox_earcut
 
     axis = int(np.abs(normal).argmax())
     plane = np.ascontiguousarray((points - points[0])[:, [(axis + 1) % 3, (axis + 2) % 3]])
-    ears = mapbox_earcut.triangulate_float64(plane, np.array([len(points)], np.uint32)).reshape(-1, 3).astype(np.int64)
-    ears = ears[: len(points) - 2]
+    ears = mapbox_earcut.triangulate_float64(plane, ends.astype(np.uint32)).reshape(-1, 3).astype(np.int64)
+    ears = ears[: len(points) + 2 * len(ends) - 4]
     return ears[:, ::-1] if area_vectors(points, ears).sum(axis=0) @ normal < 0 else ears
 
 
@@ -101,3 +110,28 @@ def _smooth_fans(mesh: Mesh, normals: Array, min_cosine: float, groups: Array | 
     rows, columns = np.concatenate([one, other]), np.concatenate([other, one])
     links = (np.ones(len(rows), bool), (rows, columns - columns % 3 + (columns + 1) % 3))
     return connected_components(coo_array(links, shape=(len(start), len(start))), directed=False)
+
+
+def from_corners(positions: Indexed, normals: Indexed | None, uvs: Indexed | None, colors: Indexed | None) -> Mesh:
+    """For formats that index each attribute by itself: one vertex for each distinct set of indices.
+
+    UVs have v running upward, as in all those formats. Colours are linear, with or without alpha.
+    """
+    keys = np.zeros(positions[1].size, np.int64)
+    for values, indices in filter(None, (positions, normals, uvs, colors)):
+        if not 0 <= indices.min() <= indices.max() < len(values):
+            raise ValueError("an index is out of range")
+        _, firsts, keys = np.unique(keys * len(values) + indices.ravel(), return_index=True, return_inverse=True)
+
+    def pick(column: Indexed) -> Array:
+        return column[0][column[1].ravel()[firsts]].astype(float)
+
+    if not np.isfinite(points := pick(positions)).all():
+        raise ValueError("a coordinate is NaN or infinite")
+    return Mesh(
+        points,
+        keys.reshape(-1, 3),
+        None if normals is None else pick(normals),
+        None if uvs is None else pick(uvs)[:, :2] * (1, -1) + (0, 1),
+        None if colors is None else np.column_stack([pick(colors)[:, :3], np.ones(len(points))]),
+    )

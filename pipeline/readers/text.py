@@ -3,6 +3,7 @@
 import codecs
 import logging
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from pipeline._errors import InputError
@@ -31,6 +32,18 @@ def decode_text(data: bytes, file: Path) -> str:
     if "\0" in text:
         raise InputError(f"{file}: expected text, but found binary data")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def decode_xml(data: bytes, file: Path) -> str:
+    """Without its declaration, which an editor that saves in another encoding leaves untrue."""
+    declared = re.match(rb"<\?xml[^>]*encoding=.((?i:iso-8859|windows|shift|gb|euc|big5)[\w-]*)", data)
+    if declared:
+        with suppress(LookupError, UnicodeDecodeError):
+            data = data.decode(declared[1].decode()).encode()
+    text = re.sub(r"\A\s*<\?xml[^>]*>", "", decode_text(data, file))
+    if "<!ENTITY" in text:  # entities can name other files, or grow without bound
+        raise InputError(f"{file}: it defines XML entities, which model files have no use for")
+    return text
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -1,0 +1,1 @@
+"""Blender's own files, opened by Blender."""

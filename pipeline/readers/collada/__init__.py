@@ -1,0 +1,1 @@
+"""COLLADA, parsed by pycollada."""
