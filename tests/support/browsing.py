@@ -62,3 +62,17 @@ def fragment_after(page, action):
         dispatchEvent(new KeyboardEvent("keydown", { key: "u" }));
     })""")
     return dict(parse_qsl(page.evaluate("location.hash")[1:]))
+
+
+def view_after(page, action):
+    """x, y, z, then yaw and pitch in degrees."""
+    return np.array(fragment_after(page, action)["view"].split(","), float)[:5]
+
+
+def hold(page, *keys, frames=45):
+    """Frames last a sixtieth of a second or more, so this sets the least distance covered."""
+    for key in keys:
+        page.keyboard.down(key)
+    wait_frames(page, frames)
+    for key in keys:
+        page.keyboard.up(key)

@@ -9,6 +9,8 @@ export const STYLES = ["walk", "orbit", "fly"];
 const EYE_HEIGHT = 1.6;
 const STEP_HEIGHT = 0.3; // anything lower is stepped onto
 const BODY_RADIUS = 0.25;
+// Up to this height the body is narrower than a tread, or the next step but one would block a stair.
+const [SHIN_HEIGHT, SHIN_SHARE] = [0.5, 0.3];
 const WALKING_SPEED = 1.5;
 const SMALLEST_ROOM = 2.5; // a smaller scene is a model on a table: speeds and margins shrink with it
 const STEEPEST = Math.PI / 2 - 0.01;
@@ -214,7 +216,8 @@ export class Navigation {
     const height = Math.min(this.obstacles.cast(eye, DOWN)?.distance ?? EYE_HEIGHT, EYE_HEIGHT);
     const body = Math.max(height - STEP_HEIGHT, 0);
     const drops = Array.from({ length: 9 }, (_, i) => (body * i) / 8);
-    const reached = this.#slide(eye, step, drops, level);
+    const feelers = drops.map((drop) => ({ drop, margin: this.margin * (height - drop < SHIN_HEIGHT ? SHIN_SHARE : 1) }));
+    const reached = this.#slide(eye, step, feelers, level);
     const floor = this.obstacles.cast(reached, DOWN);
     if (!floor) return reached;
     const headroom = (this.obstacles.cast(reached, UP, EYE_HEIGHT)?.distance ?? Infinity) - this.margin;
@@ -222,19 +225,19 @@ export class Navigation {
     return addScaled(reached, UP, rise * (1 - Math.exp(-4 * norm(step))));
   }
 
-  /** Where a step ends if it slides along what it meets. Feelers run at `drops` under the eye. */
-  #slide(start, step, drops = [0], flatten = (normal) => normal) {
+  /** Where a step ends if it slides along what it meets. Each feeler runs `drop` under the eye, and keeps its `margin`. */
+  #slide(start, step, feelers = [{ drop: 0, margin: this.margin }], flatten = (normal) => normal) {
     let [eye, rest] = [start, step];
     for (let bounce = 0; bounce < 3 && norm(rest) > 1e-6 * this.margin; bounce++) {
       const direction = unit(rest);
       let [free, wall] = [norm(rest), null];
-      for (const drop of drops) {
+      for (const { drop, margin } of feelers) {
         // Far enough to feel a wall that is approached at a shallow angle.
         const hit = this.obstacles.cast(addScaled(eye, DOWN, drop), direction, norm(rest) + 10 * this.margin);
         if (!hit || norm(flatten(hit.normal)) < 0.7) continue; // a ramp is no wall
         const normal = unit(flatten(hit.normal));
         const approach = -dot(normal, direction);
-        const room = Math.max(hit.distance - this.margin / Math.max(approach, 0.1), 0);
+        const room = Math.max(hit.distance - margin / Math.max(approach, 0.1), 0);
         if (room < free) [free, wall] = [room, normal];
       }
       eye = addScaled(eye, direction, free);

@@ -15,7 +15,7 @@ const [FLOOR_INK, FURNITURE_INK, OUTLINE_INK] = [30, 62, 120]; // opacities of w
 const WALL_STYLE = { strokeStyle: "#f5f3ef", lineWidth: 3.5 };
 const LIGHT_STYLE = { strokeStyle: "rgb(245 243 239 / 50%)", lineWidth: 2 };
 const GLASS_STYLE = { strokeStyle: "#8ec5ee", lineWidth: 3 };
-const DOOR_STYLE = { strokeStyle: "#c79a5b", lineWidth: 2.5 };
+const DOOR_STYLE = { strokeStyle: "#d9a55b", lineWidth: 3.5 };
 
 /** Calls `visit` with the nine coordinates of each triangle that reaches between two heights. The array is reused. */
 function eachTriangle({ positions, triangles, box }, bottom, top, visit) {

@@ -8,7 +8,7 @@ from PIL import Image
 
 from pipeline.export.files import write_walkthrough
 from pipeline.scene.types import Camera
-from tests.support.browsing import difference, fragment_after, screenshot, visit, wait_frames
+from tests.support.browsing import difference, fragment_after, hold, screenshot, view_after, visit
 from tests.support.samples import WHITE, grid, make_part
 from tests.support.scenes import only
 
@@ -26,20 +26,6 @@ def room(tmp_path_factory):
     folder = tmp_path_factory.mktemp("room")
     write_walkthrough(replace(scene, parts=parts), folder)
     return folder
-
-
-def view_after(page, action):
-    """x, y, z, then yaw and pitch in degrees."""
-    return np.array(fragment_after(page, action)["view"].split(","), float)[:5]
-
-
-def hold(page, *keys, frames=45):
-    """Frames last a sixtieth of a second or more, so this sets the least distance covered."""
-    for key in keys:
-        page.keyboard.down(key)
-    wait_frames(page, frames)
-    for key in keys:
-        page.keyboard.up(key)
 
 
 def drag(page, right, down, button="left"):

@@ -63,7 +63,7 @@ def test_a_bright_edge_is_antialiased(new_page, tmp_path):
 
 
 def test_a_large_mesh_with_a_large_texture(new_page, tmp_path):
-    """Past 65,535 vertices indices take 32 bits, and past 256 x 256 texels a texture becomes a JPEG."""
+    """Past 65,535 vertices indices take 32 bits, and past 128 x 128 texels a texture is no longer exact."""
     y, x = np.mgrid[:512, :512]
     pixels = np.dstack([x // 2, y // 2, 128 + 100 * np.sin(x / 9), np.full_like(x, 255)]).astype(np.uint8)
     wall = make_part("wall", 0, grid((-3, -2, 0), (6, 0, 0), (0, 5, 0), 260), WHITE)
