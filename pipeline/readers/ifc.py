@@ -118,11 +118,11 @@ def _whole(geometry: Any) -> Mesh:
 
 
 def _by_style(geometry: Any, building: Any) -> list[tuple[Mesh, Material | None]]:
-    whole, numbers = _whole(geometry), np.array(geometry.material_ids)
-    styles = [_styled(style, building) for style in geometry.materials]
+    styles = [*(_styled(style, building) for style in geometry.materials), None]  # the last is number -1
+    distinct = list(dict.fromkeys(styles))  # Archicad repeats a style for each face
+    whole, numbers = _whole(geometry), np.array([*map(distinct.index, styles)])[list(geometry.material_ids)]
     return [
-        (replace(whole, triangles=whole.triangles[numbers == n]).compacted(), styles[n] if n >= 0 else None)
-        for n in np.unique(numbers)
+        (replace(whole, triangles=whole.triangles[numbers == n]).compacted(), distinct[n]) for n in np.unique(numbers)
     ]
 
 

@@ -21,6 +21,10 @@ from pipeline.readers.model import Model, Omissions, Part, Stated, Tally, unit, 
 from pipeline.readers.text import decode_xml
 from pipeline.scene.types import Array, Camera, Light
 
+_DECIMAL_COMMAS = re.compile(r">\s*+[-+\d\seE]*+,\d[-+\d\seE,]*+<")
+_BINDING = re.compile(
+    r"""(?s)<instance_material\b[^>]*?target=["']#([^"']*)["'][^>]*?(?:/>|>.*?</instance_material>)"""
+)
 _X_UP_TO_Y_UP = np.array([[0.0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
 
 
@@ -31,12 +35,9 @@ class _Placed(NamedTuple):
 
 
 def read_collada(file: Path, images: ImageStore) -> Model:
-    text, omissions = with_holes_marked(decode_xml(images.files.read(file), file)), Omissions(file)
+    text, omissions = decode_xml(images.files.read(file), file), Omissions(file)
     with parsing(file, "COLLADA"):
-        tolerated = [collada.common.DaeUnsupportedError, collada.common.DaeBrokenRefError]
-        document = collada.Collada(io.BytesIO(text.encode()), ignore=tolerated)
-        for error in document.errors:
-            omissions.add("parts are not understood, and are left out", error.msg)
+        document = _parse(text, file, omissions)
         asset, scene = document.assetInfo, document.scene or next(iter(document.scenes), None)
         if scene is None:
             raise InputError(f"{file}: it holds no COLLADA scene")
@@ -56,6 +57,25 @@ def read_collada(file: Path, images: ImageStore) -> Model:
         )
     omissions.report()
     return model
+
+
+def _parse(text: str, file: Path, omissions: Omissions) -> Any:
+    """Damage to a mesh is an error. Damage to a material, a lamp or a camera loses only that."""
+
+    def load() -> Any:
+        return collada.Collada(io.BytesIO(text.encode()), ignore=[collada.common.DaeError])
+
+    text = with_holes_marked(_DECIMAL_COMMAS.sub(lambda numbers: numbers[0].replace(",", "."), text))
+    document = load()
+    for source in document.xmlnode.iterfind("{*}library_geometries/{*}geometry"):
+        if source.find("{*}mesh") is not None and source.get("id") not in document.geometries:
+            raise InputError(f"{file}: the mesh {source.get('name') or source.get('id')!r} is damaged")
+    for error in document.errors:
+        omissions.add("parts are damaged or not understood, and are left out", error.msg)
+    if document.errors:  # pycollada drops an object along with its material, so unbind those that are lost
+        text = _BINDING.sub(lambda binding: binding[0] if binding[1] in document.materials else "", text)
+        return load()
+    return document
 
 
 def _leaves(scene: Any, frame: Array, file: Path) -> Iterator[_Placed]:

@@ -1,4 +1,7 @@
-"""ufbx 0.0.5 hands out its elements without counting the reference, so that using one twice crashes Python."""
+"""ufbx 0.0.5 hands out its elements without counting the reference, so that using one twice crashes Python.
+
+So does `Scene.free`. A scene's memory therefore stays taken until the process ends.
+"""
 
 import ctypes
 from collections.abc import Iterator

@@ -35,6 +35,8 @@ class MaterialReader:
         color_map, glow_map = self._texture(pbr.base_color), self._texture(pbr.emission_color)
         color = (1.0, 1.0, 1.0) if color_map else _color(pbr.base_color, Material.base_color[0], is_classic)
         glow = (1.0, 1.0, 1.0) if glow_map else _color(pbr.emission_color, 0.0, is_classic)
+        if pbr.emission_color.texture and not glow_map:  # its colour is usually white, and would light the whole mesh
+            glow = (0.0, 0.0, 0.0)
         material = Material(
             name,
             base_color=vec3(np.multiply(color, _number(pbr.base_factor, 1.0))),

@@ -34,8 +34,7 @@ def read_fbx(file: Path, images: ImageStore) -> Model:
             index_error_handling=ufbx.IndexErrorHandling.ABORT_LOADING,
             node_depth_limit=limits.NODE_DEPTH,
         )
-        with scene:
-            model = _read_scene(held(scene), file, images, omissions)
+        model = _read_scene(held(scene), file, images, omissions)
     omissions.report()
     return model
 

@@ -1,0 +1,21 @@
+"""Our FLIP against its authors'."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+from pipeline.report.flip import flip_errors
+
+
+@pytest.mark.parametrize("noise", [0.02, 0.5])
+def test_every_pixel_agrees_with_the_reference_implementation(noise):
+    flip_evaluator = pytest.importorskip("flip_evaluator")
+    random = np.random.default_rng(1)
+    reference = np.kron(random.random((6, 8, 3)), np.ones((9, 9, 1))).astype(np.float32)
+    test = gaussian_filter(reference, (1, 1, 0)) + noise * random.normal(size=reference.shape)
+    test = test.clip(0, 1).astype(np.float32)
+    expected, mean, _ = flip_evaluator.evaluate(reference, test, "LDR", applyMagma=False)
+    errors = flip_errors(reference, test)
+    assert np.abs(errors - expected[..., 0]).max() < 1e-3
+    assert errors.mean() == pytest.approx(mean, abs=1e-4)
+    assert not flip_errors(reference, reference).any()
