@@ -36,8 +36,9 @@ class _Packer:
         self.residuals = Residuals()
         self.planes = bytearray()
         self.grid = 1.0
-        views = (*walkthrough.cameras, *walkthrough.guide.meters)
-        self.exposure = max([walkthrough.display.exposure, *(view.exposure or 0 for view in views)])
+        exposures = [camera.exposure or 0 for camera in walkthrough.cameras]
+        exposures += [meter.exposure for meter in walkthrough.guide.meters]
+        self.exposure = max(walkthrough.display.exposure, *exposures)  # the highest, which shows most in the dark
 
     def whole(self, values: Array) -> Json:
         """An array as it is, in planes of like bytes."""

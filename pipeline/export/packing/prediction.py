@@ -80,8 +80,9 @@ class Residuals:
         """`levels` is (V, C). Rows that are `known` are left out, but still predict others."""
         known = np.zeros(len(levels), bool) if known is None else known
         symbols, streams = np.empty((2, _LONGEST_DIFFERENCE * levels.size), np.uint8)
-        inputs = (read_only(array, np.int32) for array in (levels, *predictor))
-        count = _differences(*inputs, read_only(known, bool), np.zeros(levels.shape, np.int32), symbols, streams)
+        levels, parents, shares = (read_only(array, np.int32) for array in (levels, *predictor))
+        sizes = np.zeros(levels.shape, np.int32)
+        count = _differences(levels, parents, shares, read_only(known, bool), sizes, symbols, streams)
         self._families[family].append((symbols[:count].copy(), streams[:count].copy()))
 
     def deflated(self) -> tuple[dict[str, list[int]], bytes]:
