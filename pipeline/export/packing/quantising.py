@@ -14,7 +14,8 @@ from pipeline.shading.walkthrough import MAX_TEXTURED_BASE, Fit, Part, unpack_rg
 _COARSEST_GRID = 2.0**-15  # metres: layers 0.1 mm apart stay apart, however they are tilted
 _FEWEST_GRID_STEPS = 2**16  # across a small model, which is seen from closer
 
-_MANY_VERTICES = 300_000  # a page with fewer is small anyway, and is stored more finely
+_MANY_VERTICES = 200_000  # a page with fewer is small anyway, and is stored more finely; one with more, less so
+_MOST_NEED = 1.4
 _SPACING_POWER = 0.75  # 1 would give the least squared error; less, since small things are seen from closer
 _COARSENESS_RANGE = (0.25, 2.0)
 
@@ -59,7 +60,7 @@ def coarseness(parts: list[Part]) -> Array:
     spacings = np.sqrt(covered / counts) + 1e-9
     ranked = np.argsort(spacings)
     typical = spacings[ranked[np.searchsorted(counts[ranked].cumsum(), counts.sum() / 2)]]
-    need = min(math.sqrt(counts.sum() / _MANY_VERTICES), 1)
+    need = min(math.sqrt(counts.sum() / _MANY_VERTICES), _MOST_NEED)
     return np.clip(need * (typical / spacings) ** _SPACING_POWER, *_COARSENESS_RANGE)
 
 
