@@ -72,16 +72,17 @@ def _model_changes(material: Material, settings: MaterialSettings) -> dict[str, 
 
 
 def edit_model(model: Model, settings: SceneSettings, images: ImageStore, folder: Path, file: Path) -> Model:
-    object_names = {name for part in model.parts for name in _names(part)}
+    object_names = {name for part in model.parts for name in names_of(part)}
     hidden = _select(settings.hide, object_names | {light.name for light in model.lights}, "hide", file)
     flipped = _select(settings.flip, object_names, "flip", file)
+    _select(settings.doors or (), object_names, "doors", file)
     material_edits = _edits(settings.materials, {part.material.name for part in model.parts}, "materials", file)
     object_edits = _edits(settings.objects, object_names, "objects", file)
 
     edited: dict[tuple[Material, tuple[MaterialSettings, ...]], Material] = {}
     parts = []
     for part in model.parts:
-        names = _names(part)
+        names = names_of(part)
         if not hidden.isdisjoint(names):
             continue
         edits = (
@@ -107,7 +108,7 @@ def edit_model(model: Model, settings: SceneSettings, images: ImageStore, folder
     return replace(model, parts=tuple(parts), lights=tuple(lights))
 
 
-def _names(part: Part) -> tuple[str, ...]:
+def names_of(part: Part) -> tuple[str, ...]:
     return (part.name, f"{part.name} ({part.material.name})", *part.aliases)
 
 
@@ -122,11 +123,14 @@ def _edits(
 def _select(patterns: Sequence[str], names: set[str], key: str, file: Path) -> set[str]:
     selected: set[str] = set()
     for pattern in patterns:
-        matches = _matching(pattern, names, re.NOFLAG) or _matching(pattern, names, re.IGNORECASE)
-        if not matches:
+        if not (matches := select(pattern, names)):
             raise InputError(f"{file}: scene.{key}: nothing is named {pattern!r}; {suggestion(pattern, names)}")
         selected |= matches
     return selected
+
+
+def select(pattern: str, names: set[str]) -> set[str]:
+    return _matching(pattern, names, re.NOFLAG) or _matching(pattern, names, re.IGNORECASE)
 
 
 def _matching(pattern: str, names: set[str], flags: re.RegexFlag) -> set[str]:

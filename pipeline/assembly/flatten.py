@@ -19,8 +19,8 @@ _SLIVER = 1e-10  # height over length, below which a triangle is a line
 _TEXTURE_FIELDS = ("base_color_texture", "metallic_roughness_texture", "emission_texture")
 
 
-def flatten(parts: Sequence[Part], images: Sequence[Image], file: Path) -> Scene:
-    """A scene with geometry, objects, materials, images and origin, and as yet no lamps or cameras."""
+def flatten(parts: Sequence[Part], images: Sequence[Image], file: Path) -> tuple[Scene, list[Part]]:
+    """A scene with as yet no lamps or cameras, and the part that each of its objects came from."""
     geometry = _concatenate(parts, file)
     degenerate = _degenerate(geometry)
     duplicate = _duplicate(geometry, [part.material for part in parts]) & ~degenerate
@@ -41,8 +41,8 @@ def flatten(parts: Sequence[Part], images: Sequence[Image], file: Path) -> Scene
     parts = [parts[index] for index in used]
     numbers = {material: number for number, material in enumerate(dict.fromkeys(part.material for part in parts))}
     objects = tuple(SceneObject(name, numbers[part.material]) for name, part in zip(_names(parts), parts, strict=True))
-    materials, used_images = _without_unused_images(list(numbers), images)
-    return Scene(file.stem, geometry, objects, materials, used_images, origin=vec3(origin))
+    materials, used_images = without_unused_images(list(numbers), images)
+    return Scene(file.stem, geometry, objects, materials, used_images, origin=vec3(origin)), parts
 
 
 def _concatenate(parts: Sequence[Part], file: Path) -> Geometry:
@@ -141,7 +141,7 @@ def _names(parts: Sequence[Part]) -> list[str]:
     return distinct_names(f"{p.name} ({p.material.name})" if materials[p.name] > 1 else p.name for p in parts)
 
 
-def _without_unused_images(
+def without_unused_images(
     materials: list[Material], images: Sequence[Image]
 ) -> tuple[tuple[Material, ...], tuple[Image, ...]]:
     numbers: dict[int, int] = {}

@@ -1,39 +1,73 @@
-"""A few thousand rays that tell what a point in the scene can see."""
+"""Rays that tell what a point in the scene can see. They need no compiled kernel."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipeline.assembly.directions import dot, forward, picture_rays, sphere
 from pipeline.readers.model import unit
 from pipeline.readers.polygons import area_vectors
-from pipeline.scene.types import Array, Scene
+from pipeline.scene.types import Array, Camera, Material, Scene
 
 _RAYS = 96
-_STATIONS = 300
-_ENCLOSED = 0.7  # of all directions; a box with one wall missing still counts
+# Faces are raised by this share of the scene's size, so that of two back to back, a ray meets the one that faces it.
+_LIFT = 2e-6
+_MOST_PANES = 6  # along one ray
+_CLEAR_OPACITY = 0.75
 
 
 class Hits(NamedTuple):
-    """Each array has the shape of the rays, less their last axis."""
+    """Each array has the shape of the rays, less their last axis unless it holds vectors."""
 
     distance: Array  # infinite on a miss
-    owner: Array  # the object, or -1
+    triangle: Array  # -1 on a miss, as is the next
+    owner: Array  # the object
     front: Array  # the ray met the front of a face
     blind: Array  # the ray met the back of a one-sided face, which is black
+    point: Array  # on a miss, where the ray began
+    normal: Array  # unit, on the side that the ray came from
+
+    @property
+    def found(self) -> Array:
+        return self.owner >= 0
+
+    @property
+    def back(self) -> Array:
+        return self.found & ~self.front
+
+    def where(self, chosen: Array) -> "Hits":
+        return Hits(*(column[chosen] for column in self))
+
+
+def is_clear(material: Material) -> bool:
+    return material.transmission > 0.5 or (material.alpha_mode == "blend" and material.opacity < _CLEAR_OPACITY)
 
 
 class Probe:
     def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        positions = scene.geometry.positions
+        self.low, self.high = positions.min(axis=0), positions.max(axis=0)
+        self.centre, self.size = (self.low + self.high) / 2, float(np.linalg.norm(self.high - self.low))
+        self.step = 3 * _LIFT * self.size  # clears a surface, and any that lies on it
+        self.materials = [scene.materials[item.material] for item in scene.objects]
+        # By object, and then False for a miss.
+        self.clear = np.array([*map(is_clear, self.materials), False])
+        self.two_sided = np.array([*(material.two_sided for material in self.materials), False])
+
+    def of(self, scene: Scene) -> "Probe":
+        """This probe again, if a step left the scene as it was."""
+        return self if scene is self.scene else Probe(scene)
+
+    @cached_property
+    def _embree(self) -> Any:
         from embreex import mesh_construction, rtcore_scene
 
-        self._scene = scene
-        geometry = scene.geometry
-        self.low, self.high = geometry.positions.min(axis=0), geometry.positions.max(axis=0)
-        self.centre, self.size = (self.low + self.high) / 2, float(np.linalg.norm(self.high - self.low))
-        self._two_sided = np.array([scene.materials[item.material].two_sided for item in scene.objects])
-        self._embree = rtcore_scene.EmbreeScene()
-        mesh_construction.TriangleMesh(self._embree, self._local(geometry.positions), geometry.triangles)
+        geometry, tree = self.scene.geometry, rtcore_scene.EmbreeScene(robust=True)
+        lifted = self._local(geometry.positions) + np.float32(_LIFT) * geometry.normals
+        mesh_construction.TriangleMesh(tree, lifted, geometry.triangles)
+        return tree
 
     def _local(self, points: Array) -> Array:
         """Embree works in float32, and accepts only moderate coordinates."""
@@ -42,22 +76,73 @@ class Probe:
     def cast(self, origins: Array, directions: Array) -> Hits:
         """Origins and unit directions broadcast against each other."""
         origins, directions = np.broadcast_arrays(origins, directions)
-        shape, directions = origins.shape[:-1], np.ascontiguousarray(directions.reshape(-1, 3), np.float32)
-        found = self._embree.run(self._local(origins.reshape(-1, 3)), directions, output=1)
-        geometry, hit = self._scene.geometry, found["geomID"] >= 0
-        triangle = np.where(hit, found["primID"], 0)
-        owner = geometry.triangle_object[triangle]
-        back = np.einsum("ij,ij->i", area_vectors(geometry.positions, geometry.triangles[triangle]), directions) > 0
-        distance = np.where(hit, found["tfar"], np.inf).astype(float) * self.size
-        columns = (distance, np.where(hit, owner, -1), hit & ~back, hit & back & ~self._two_sided[owner])
-        return Hits(*(column.reshape(shape) for column in columns))
+        shape, origins, directions = origins.shape[:-1], origins.reshape(-1, 3), directions.reshape(-1, 3)
+        result = self._embree.run(self._local(origins), np.ascontiguousarray(directions, np.float32), output=1)
+        found = result["geomID"] >= 0
+        triangle = np.where(found, result["primID"], -1)
+        owner = np.where(found, self.scene.geometry.triangle_object[triangle], -1)
+        normal = unit(np.where(found[:, None], result["Ng"], 0).astype(float))
+        back = dot(normal, directions) > 0
+        normal[back] *= -1
+        travelled = np.where(found, result["tfar"], 0).astype(float) * self.size
+        distance, point = np.where(found, travelled, np.inf), origins + directions * travelled[:, None]
+        columns = (distance, triangle, owner, found & ~back, back & ~self.two_sided[owner], point, normal)
+        return Hits(*(column.reshape(shape + column.shape[1:]) for column in columns))
 
-    def look_around(self, points: Array) -> Hits:
-        """(N, rays): what each point sees, in directions spread evenly over the sphere."""
-        steps = np.arange(_RAYS)
-        y, turn = 1 - (2 * steps + 1) / _RAYS, steps * np.pi * (3 - np.sqrt(5))
-        directions = np.column_stack([np.sqrt(1 - y * y) * np.cos(turn), y, np.sqrt(1 - y * y) * np.sin(turn)])
-        return self.cast(points[:, None], unit(directions))
+    def cast_through_glass(self, origins: Array, directions: Array) -> Hits:
+        origins, directions = np.broadcast_arrays(origins, directions)
+        hits = self.cast(origins, directions)
+        for _ in range(_MOST_PANES):
+            if not (pane := self.clear[hits.owner]).any():
+                break
+            beyond = self.cast(hits.point[pane] + self.step * directions[pane], directions[pane])
+            for column, values in zip(
+                hits, beyond._replace(distance=hits.distance[pane] + beyond.distance), strict=True
+            ):
+                column[pane] = values
+        return hits
+
+    def look_around(self, points: Array, rays: int = _RAYS) -> Hits:
+        """(N, rays): what each point sees, in directions spread evenly over the sphere, from the top down."""
+        return self.cast(points[:, None], sphere(rays))
+
+    def picture(self, camera: Camera, rows: int = 24) -> Hits:
+        return self.cast_through_glass(np.array(camera.position), picture_rays(forward(camera), camera.fov, rows))
+
+    def leaving(self, hits: Hits) -> Array:
+        """Where rays start from the points that were hit."""
+        return hits.point + self.step * hits.normal
+
+    @cached_property
+    def _area_vectors(self) -> Array:
+        return area_vectors(self.scene.geometry.positions, self.scene.geometry.triangles)
+
+    @cached_property
+    def areas(self) -> Array:
+        return np.sqrt(dot(self._area_vectors, self._area_vectors)) / 2
+
+    @cached_property
+    def normals(self) -> Array:
+        """(T, 3) of the faces' fronts."""
+        return unit(self._area_vectors)
+
+    def corners(self, triangles: Array) -> Array:
+        return self.scene.geometry.positions[self.scene.geometry.triangles[triangles]]
+
+    def sample(self, weights: Array, count: int) -> tuple[Array, Array]:
+        """Triangles in proportion to their (T,) weights, and a point on each."""
+        rng, ends = np.random.default_rng(0), np.cumsum(weights)
+        triangles = np.searchsorted(ends, ends[-1] * (np.arange(count) + 0.5) / count)
+        return triangles, np.einsum("nc,ncx->nx", rng.dirichlet((1, 1, 1), count), self.corners(triangles))
+
+    @cached_property
+    def object_bounds(self) -> tuple[Array, Array]:
+        geometry = self.scene.geometry
+        starts = 3 * np.searchsorted(geometry.triangle_object, np.arange(len(self.scene.objects)))
+        corners = geometry.triangles.ravel()
+        by_axis = [values[corners] for values in geometry.positions.T]
+        low, high = (np.column_stack([pick.reduceat(x, starts) for x in by_axis]) for pick in (np.minimum, np.maximum))
+        return low, high
 
     @cached_property
     def core(self) -> tuple[Array, Array]:
@@ -71,52 +156,5 @@ class Probe:
                 return rest
         return self.low, self.high
 
-    @cached_property
-    def object_bounds(self) -> tuple[Array, Array]:
-        geometry = self._scene.geometry
-        starts = 3 * np.searchsorted(geometry.triangle_object, np.arange(len(self._scene.objects)))
-        corners = geometry.triangles.ravel()
-        low, high = (
-            np.column_stack([pick.reduceat(values[corners], starts) for values in geometry.positions.T])
-            for pick in (np.minimum, np.maximum)
-        )
-        return low, high
-
-    @cached_property
-    def enclosed(self) -> tuple[Array, Hits]:
-        """Points that have surfaces all round them and room to stand, and what they see."""
-        low, high = self.core
-        points = low + (high - low) * np.random.default_rng(0).uniform(0.04, 0.96, (_STATIONS, 3))
-        hits = self.look_around(points)
-        roomy = np.median(hits.distance, axis=1) > 0.15 * (high - low).min()
-        chosen = roomy & ((hits.owner >= 0).mean(axis=1) > _ENCLOSED)
-        return points[chosen], Hits(*(column[chosen] for column in hits))
-
-    def furnished(self, hits: Hits) -> Array:
-        """(N,): whether each point sees an object that lies wholly within the walls whose backs it sees."""
-        low, high = self.object_bounds
-        result = np.zeros(len(hits.owner), bool)
-        for index, (owners, front) in enumerate(zip(hits.owner, hits.front, strict=True)):
-            walls, things = owners[(owners >= 0) & ~front], owners[front]
-            if len(walls):
-                margin = 0.005 * self.size
-                within = (low[things] >= low[walls].min(axis=0) - margin) & (
-                    high[things] <= high[walls].max(axis=0) + margin
-                )
-                result[index] = (within.all(axis=1) & ~np.isin(things, walls)).any()
-        return result
-
-    @cached_property
-    def indoors(self) -> Array:
-        """(N, 3) points inside the room, or none if the scene is a thing to be seen from outside."""
-        points, hits = self.enclosed
-        # The inside of a hollow two-sided object is no room, unless something stands in it.
-        inside = (hits.blind.mean(axis=1) < 0.15) & ((hits.front.mean(axis=1) > 0.5) | self.furnished(hits))
-        points = points[inside]
-        return points if len(points) > 0.15 * _STATIONS and self._have_a_floor(points) else points[:0]
-
-    def _have_a_floor(self, points: Array) -> bool:
-        """Below most points of a room lie a few levels; below those in a thicket of objects, any height at all."""
-        heights = points[:, 1] - self.cast(points, np.array([0.0, -1.0, 0.0])).distance
-        counts, _ = np.histogram(heights[np.isfinite(heights)], 100, (self.low[1] - 0.01 * self.size, self.high[1]))
-        return bool(np.sort(counts)[-4:].sum() > 0.4 * len(points))
+    def names(self, objects: Array) -> list[str]:
+        return [self.scene.objects[index].name for index in np.unique(objects)]

@@ -24,6 +24,7 @@ from pipeline.report.page import render_page
 from pipeline.report.plots import error_chart, polar_chart
 from pipeline.report.views import Sightlines
 from pipeline.scene.types import Camera, Scene
+from pipeline.shading.display import Display
 from pipeline.shading.local import HIGHLIGHTS, SHADINGS
 from pipeline.shading.walkthrough import Walkthrough
 
@@ -44,6 +45,9 @@ class _Bake:
     walkthrough: Walkthrough
     workers: Workers
 
+    def display_for(self, camera: Camera) -> Display:
+        return replace(self.walkthrough.display, exposure=camera.exposure or self.walkthrough.display.exposure)
+
     def draw(self, camera: Camera, size: Size, paints: dict[str, Paint]) -> dict[str, Array]:
         """Displayed values."""
         pictures = render_layers(self.walkthrough, camera, size, self.workers, list(paints.values()))
@@ -53,7 +57,7 @@ class _Bake:
         paints = {mode: paint_for(self.walkthrough, camera, mode) for mode in modes if mode != "gather"}
         pictures = self.draw(camera, size, paints)
         if "gather" in modes:
-            stages = self.scene, self.radiosity, self.gathered, self.walkthrough.display
+            stages = self.scene, self.radiosity, self.gathered, self.display_for(camera)
             pictures["gather"] = render_gathered(*stages, camera, size, self.workers).displayed
         return {mode: pictures[mode] for mode in modes}
 
@@ -74,7 +78,7 @@ class _Comparison:
 
 
 def _compare_modes(bake: _Bake, sightlines: Sightlines, camera: Camera, size: Size, samples: int) -> _Comparison:
-    reference = trace_reference(bake.scene, camera, bake.walkthrough.display, size, bake.workers, samples)
+    reference = trace_reference(bake.scene, camera, bake.display_for(camera), size, bake.workers, samples)
     glossy = np.isin(sightlines.objects_seen(camera, size), [item.index for item in bake.gathered.objects])
     pictures = bake.draw_modes(camera, size, _GLOSSY_MODES if bake.gathered.objects else ("diffuse",))
     result = _Comparison(camera, reference, pictures, {}, {})
@@ -167,6 +171,7 @@ def write_report(
     page = render_page(
         walkthrough=walkthrough,
         quality=quality,
+        notes=scene.notes,
         vertices=sum(len(part.positions) for part in walkthrough.parts),
         triangles=sum(len(part.triangles) for part in walkthrough.parts),
         objects=fitted.objects,

@@ -183,6 +183,31 @@ class CameraSettings(_Strict):
         return self
 
 
+class SunSettings(_Strict):
+    """Daylight. What is left out is chosen to suit the model."""
+
+    height: float | None = Field(default=None, gt=0, le=90, description="Degrees above the horizon.")
+    bearing: float | None = Field(
+        default=None, ge=-360, le=360, description="Degrees clockwise from north, which is -Z; east is +X."
+    )
+    intensity: Length | None = Field(default=None, description="In lux. The sky and the fill light follow it.")
+
+
+class RepairSettings(_Strict):
+    """Which faults of a model are mended."""
+
+    faces: bool = Field(default=True, description="Turns round one-sided faces that show only their backs.")
+    twins: bool = Field(default=True, description="Makes faces one-sided that are written once for each side.")
+    bulbs: bool = Field(default=True, description="Makes a bulb clear that shuts in its lamp.")
+    domes: bool = Field(default=True, description="Makes a glowing dome the sky.")
+    whites: bool = Field(default=True, description="Lowers a reflectance near 1 that would wash out a room.")
+    glass: bool = Field(default=True, description="Under added daylight, makes opaque materials named glass clear.")
+
+
+def _all_or_none(value: Any) -> Any:
+    return dict.fromkeys(RepairSettings.model_fields, value) if isinstance(value, bool) else value
+
+
 class _Surroundings(_Strict):
     sky: Sky | None = Field(
         default=None, description="Luminance in cd/m2, or the path of an equirectangular .hdr or .exr."
@@ -221,6 +246,22 @@ class SceneSettings(_Surroundings):
     flip: Patterns = Field(default=(), description="Objects whose faces point the wrong way, by name or * pattern.")
     lamp_scale: Amount = Field(default=1, description="Multiplies the file's point, spot and directional lamps.")
     emission_scale: Amount = Field(default=1, description="Multiplies the file's emissive materials.")
+    name: str | None = Field(default=None, description="The title of the page and the report.")
+    kind: Literal["auto", "building", "object"] = Field(
+        default="auto", description="A building is walked through, and an object is orbited."
+    )
+    lighting: Literal["auto", "daylight", "studio", "own"] = Field(
+        default="auto", description="Light to add. `auto` adds some if the scene has none of use; `own` never does."
+    )
+    sun: SunSettings | None = Field(default=None, description="Asks for daylight, and places its sun.")
+    fill: bool = Field(default=True, description="Added daylight brings a soft ceiling light to dark rooms.")
+    ground: bool = Field(default=True, description="Added light brings a ground, if the model has none.")
+    doors: Patterns | None = Field(
+        default=None, description="Objects that a visitor walks through. If left out, they are found by name and shape."
+    )
+    repair: Annotated[RepairSettings, BeforeValidator(_all_or_none, json_schema_input_type=bool | RepairSettings)] = (
+        Field(default_factory=RepairSettings, description="Repairs to make; false makes none.")
+    )
 
 
 class Placement(_Strict):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Point = tuple[float, float, float]
+Kind = Literal["building", "object"]
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Meter:
 
 @dataclass(frozen=True)
 class Guide:
-    kind: Literal["building", "object"] | None = None  # None leaves it to the viewer
+    kind: Kind | None = None  # None leaves it to the viewer
     storeys: tuple[Storey, ...] = ()  # lowest first
     rooms: tuple[Room, ...] = ()
     doors: tuple[str, ...] = ()  # names of objects that a visitor walks through

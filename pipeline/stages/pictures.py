@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,7 +20,7 @@ from pipeline.stages.memory import picture_memory
 
 if TYPE_CHECKING:
     from pipeline.render.picture import Picture
-    from pipeline.scene.types import Camera
+    from pipeline.scene.types import Camera, Scene
     from pipeline.shading.walkthrough import Walkthrough
 
 _DEFAULT_SAMPLES = 256
@@ -62,6 +62,13 @@ def _pick(cameras: Sequence["Camera"], runner: Runner, indices: list[int]) -> li
     return [by_name[names[index]] for index in indices]
 
 
+def _automatic_exposure(runner: Runner, scene: "Scene", view: "Camera") -> float:
+    """The one that the baked modes use. Only a building's several views need the whole bake for it."""
+    if scene.guide.rooms and len(scene.cameras) > 1:
+        return float(runner.figures("fit")["view_exposures"][view.name])
+    return float(runner.figures("radiosity")["auto_exposure"])
+
+
 @contextmanager
 def _session(
     job: Job, progress: Progress, threads: int | None, scheduler: str | None
@@ -92,7 +99,8 @@ def render_picture(
                 shown, scene = job.options("display"), runner.result("scene")
                 view, exposure = scene.cameras[indices[0]], shown["exposure"]
                 if exposure is None and not (radiance_only and shot.mode == "pathtraced"):
-                    exposure = runner.figures("radiosity")["auto_exposure"]
+                    exposure = _automatic_exposure(runner, scene, view)
+                view = replace(view, exposure=None)
                 solved = [runner.result(name) for name in ("radiosity", "gather")] if shot.mode == "gather" else []
 
         with watching_compilation(progress):

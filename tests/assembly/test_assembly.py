@@ -1,6 +1,5 @@
 """Shapes, settings, cleaning, skies, cameras and advice."""
 
-import json
 import math
 from pathlib import Path
 
@@ -158,12 +157,10 @@ def test_only_a_closed_and_empty_lamp_loses_its_inside(tmp_path, globe, others, 
 def test_no_light_gives_a_sky_and_says_so(tmp_path, warnings):
     assert load(describe(tmp_path, CRATE), sky=None, lights=[BULB]).sky is None
     assert not warnings
-    rows = load(describe(tmp_path, CRATE), sky=None).sky.mean(axis=(1, 2))
-    assert np.average(rows, weights=np.sin((np.arange(len(rows)) + 0.5) * np.pi / len(rows))) == pytest.approx(
-        1, abs=0.01
-    )
-    assert rows[0] > 2 * rows[-1]
+    sky = load(describe(tmp_path, CRATE), sky=None).sky
+    assert sky[: len(sky) // 2].max() > 2 * sky[-1].max() > 0
     assert "scene.sky" in warnings[0]
+    assert_allclose(load(describe(tmp_path, CRATE), sky=None, sky_scale=3).sky, 3 * sky, rtol=1e-6)
 
 
 def test_radiance_skies_flat_and_packed(tmp_path):
@@ -248,13 +245,15 @@ def test_a_camera_that_looks_straight_down_gets_another_up(tmp_path):
         ([], {"cameras": {"c": {"position": [0, 1, 1], "target": [0, 1, 0]}}}),
     ],
 )
-def test_an_outward_room_is_named_with_the_setting_that_mends_it(tmp_path, warnings, inside, settings):
-    file = describe(tmp_path, {**ROOM, "flip": False}, *inside)
-    load(file, **settings)
+def test_an_outward_room_is_mended_and_named(tmp_path, warnings, inside, settings):
+    scene = load(describe(tmp_path, {**ROOM, "flip": False}, *inside), **settings)
     (line,) = warnings
-    scene = load(file, **settings, flip=json.loads(line.split("scene.flip: ")[1]))
-    assert len(warnings) == 1
-    assert volume(scene) == pytest.approx(len(inside) - 60)
+    assert "'walls'" in line and "scene.repair.faces" in line
+    # With no camera to say where it is seen from, it keeps its outside too.
+    if settings["cameras"]:
+        assert volume(scene) == pytest.approx(len(inside) - 60)
+    else:
+        assert material_of(scene, "walls").two_sided
 
 
 @pytest.mark.parametrize(("emission", "setting"), [(0.5, "emission_scale"), (1e6, "lamp_scale"), (400, None)])

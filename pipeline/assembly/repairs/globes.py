@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.assembly.probe import Probe
 from pipeline.readers.polygons import area_vectors, position_hashes
 from pipeline.scene.types import Array, Scene
 
@@ -26,9 +27,9 @@ def _faces_outward(corners: Array) -> bool:
     return bool((np.bincount(shell[starts[::3]], np.einsum("ti,ti->t", corners[:, 0], normals)) > 0).all())
 
 
-def with_one_sided_bulbs(scene: Scene, bounds: tuple[Array, Array]) -> Scene:
-    """`bounds` are the objects'. A lamp that may hold a camera or another object, as a sky dome does, is left alone."""
-    geometry, (low, high) = scene.geometry, bounds
+def with_one_sided_globes(probe: Probe) -> Scene:
+    """A lamp that may hold a camera or another object, as a luminous room does, is left alone."""
+    scene, geometry = probe.scene, probe.scene.geometry
     starts = np.searchsorted(geometry.triangle_object, np.arange(len(scene.objects) + 1))
     eyes = np.array([camera.position for camera in scene.cameras]).reshape(-1, 3)
     objects, materials = list(scene.objects), list(scene.materials)
@@ -38,6 +39,7 @@ def with_one_sided_bulbs(scene: Scene, bounds: tuple[Array, Array]) -> Scene:
         opaque = material.alpha_mode == "opaque" and material.transmission == 0
         if not (material.two_sided and opaque and any(material.emission)):
             continue
+        low, high = probe.object_bounds
         within = ((np.vstack([low, eyes]) >= low[index]) & (np.vstack([high, eyes]) <= high[index])).all(axis=1)
         corners = geometry.positions[geometry.triangles[starts[index] : starts[index + 1]]]
         if within.sum() == 1 and _faces_outward(corners):

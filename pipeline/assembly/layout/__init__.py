@@ -1,0 +1,1 @@
+"""The storeys, rooms and doors of a building."""

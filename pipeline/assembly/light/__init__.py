@@ -1,0 +1,1 @@
+"""Daylight or a studio, for a model that brings no useful light."""
