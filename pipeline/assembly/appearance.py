@@ -30,7 +30,7 @@ def texels_at(scene: Scene, texture: Texture | None, uvs: Array) -> Array:
 
 
 def mean_color(scene: Scene, material: Material) -> Array:
-    return material.base_color * mean_texel(scene, material.base_color_texture)
+    return np.multiply(material.base_color, mean_texel(scene, material.base_color_texture))
 
 
 def glow_by_object(scene: Scene) -> Array:

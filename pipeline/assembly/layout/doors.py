@@ -15,6 +15,7 @@ _WORD = re.compile(r"(?<![a-z])(ifc)?(doors?|t(ü|ue?)r(en)?|portes?|puertas?|po
 _HEIGHT, _WIDTH, _THICKEST = (1.75, 2.6), (0.5, 2.1), 0.4
 _THRESHOLD = 0.07  # between its foot and the floor; a tall window starts higher
 _PASSAGE = 0.45  # free on each side
+_JAMB = 0.3  # from its edge
 _FITTINGS = 0.1  # how far its frame and handles stand out
 _UNDER_CEILING = 0.1  # a piece of wall reaches higher
 
@@ -24,7 +25,7 @@ def named_as_door(names: Iterable[str]) -> bool:
 
 
 def shaped_as_doors(probe: Probe, storeys: Sequence[Storey], metre: float) -> Array:
-    """Marks upright slabs of a door's size with room to pass on both sides, and their panes and handles."""
+    """Marks upright slabs of a door's size, in a wall, with room to pass; and their panes and handles."""
     low, high = probe.object_bounds
     floors, ceilings = np.array([(storey.floor, storey.ceiling) for storey in storeys]).T
     stands = np.abs(low[:, 1:2] - floors) < _THRESHOLD * metre
@@ -35,15 +36,23 @@ def shaped_as_doors(probe: Probe, storeys: Sequence[Storey], metre: float) -> Ar
     doors = np.zeros(len(low), bool)
     for index in np.flatnonzero(sized):
         faces = np.arange(starts[index], starts[index + 1])
-        facing = probe.normals[faces[probe.areas[faces].argmax()]]
-        points = probe.corners(faces).reshape(-1, 3)
-        thickness, width = np.ptp(points @ facing), np.ptp(points @ np.cross(facing, UP))
-        middle, sides = (low[index] + high[index]) / 2, np.array([facing, -facing])
-        passage = probe.cast(middle + sides * (thickness / 2 + probe.step), sides).distance.min()
-        if thickness < _THICKEST * metre and _within(width / metre, _WIDTH) and passage > _PASSAGE * metre:
+        if _is_a_leaf(probe, faces, (low[index] + high[index]) / 2, metre):
             margin = _FITTINGS * metre
             doors |= ((low >= low[index] - margin) & (high <= high[index] + margin)).all(axis=1)
     return doors
+
+
+def _is_a_leaf(probe: Probe, faces: Array, middle: Array, metre: float) -> bool:
+    facing = probe.normals[faces[probe.areas[faces].argmax()]]
+    axes = np.array([facing, np.cross(facing, UP)])
+    thickness, width = extent = np.ptp(probe.corners(faces).reshape(-1, 3) @ axes.T, axis=0)
+    if thickness > _THICKEST * metre or not _within(width / metre, _WIDTH):
+        return False
+    outward = np.array([axes, -axes])
+    hits = probe.cast(middle + outward * (extent[:, None] / 2 + probe.step), outward)
+    # A screen stands free, but a door has a jamb at one edge at least. A ray that meets a back began inside that.
+    hinged = (hits.back | (hits.distance < _JAMB * metre))[:, 1].any()
+    return bool(hinged and hits.distance[:, 0].min() > _PASSAGE * metre)
 
 
 def _within(values: Array, limits: tuple[float, float]) -> Array:

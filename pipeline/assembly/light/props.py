@@ -11,7 +11,7 @@ from pipeline.assembly.layout.rooms import Place
 from pipeline.assembly.probe import Probe
 from pipeline.assembly.surgery import repainted, with_rectangles
 from pipeline.readers.model import vec3
-from pipeline.scene.types import Array, Material, Scene, Vec3
+from pipeline.scene.types import Array, Material, Scene
 
 _GROUND_REACH = 5.0  # times the model's radius; further out, the sky takes over
 _THRESHOLD = 0.03  # metres from the ground up to a building's floor
@@ -32,11 +32,11 @@ def has_own_ground(probe: Probe, plan: Plan) -> bool:
     return bool(probe.cast(ring, -UP).found.mean() > 0.5)
 
 
-def with_ground(scene: Scene, probe: Probe, plan: Plan, name: str, color: Vec3) -> Scene:
+def with_ground(scene: Scene, probe: Probe, plan: Plan, name: str, color: Array) -> Scene:
     low, high = plan.bounds(probe)
     middle, radius = (low + high) / 2, np.linalg.norm(high - low) / 2
     middle[1] = plan.storeys[0].floor - _THRESHOLD * plan.metre if plan.rooms else probe.low[1] - 1e-4 * radius
-    paving = Material(name, base_color=color)
+    paving = Material(name, base_color=vec3(color))
     return with_rectangles(scene, name, paving, middle[None], np.array([_GROUND_REACH * radius]), up=True)
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from pipeline.assembly.directions import sky_texels, toward
 from pipeline.readers.model import vec3
-from pipeline.scene.types import Array, Light, Vec3
+from pipeline.scene.types import Array, Light
 
-GROUND: Vec3 = (0.42, 0.39, 0.33)  # pale paving, which throws warm light up to ceilings against the sky's blue
-BACKDROP: Vec3 = (0.55, 0.55, 0.55)
+GROUND = np.array([0.42, 0.39, 0.33])  # pale paving, which throws warm light up to ceilings against the sky's blue
+BACKDROP = np.full(3, 0.55)
 # Lux over the sky's cd/m2. A real sun is twice as strong, and leaves shadows too dark for one exposure.
 SUN_OVER_SKY = 7.0
 _ROWS = 64

@@ -74,7 +74,7 @@ def _photographed(dome: Probe, middle: Array) -> Array:
     for index, material in enumerate(dome.materials):
         uvs, colors = _attributes(dome, hits.where(own := hits.owner == index))
         if material.unlit:
-            color = material.base_color * texels_at(scene, material.base_color_texture, uvs) * colors[:, :3]
+            color = texels_at(scene, material.base_color_texture, uvs) * colors[:, :3] * material.base_color
             sky[own] = color * (sun / _SUN_OVER_SKY or 1.0)
         else:
             sky[own] = material.emission * texels_at(scene, material.emission_texture, uvs)
