@@ -83,8 +83,8 @@ void main() {
         for (int i = 0; i < 4; i++) {
             vec3 towards = towardsLight(lights[8 * group + 2 * i], vPosition);
             vec4 lamp = lights[8 * group + 2 * i + 1];
-            vec3 lobe = extendedLobe(n, v, towards, f0, f90.x, alpha, lamp.a, lights[2 * LIGHTS + group][i]);
-            reflected += vWeights[group][i] * lamp.rgb * lobe;
+            vec2 lobe = extendedLobe(n, v, towards, alpha, lamp.a, lights[2 * LIGHTS + group][i]);
+            reflected += vWeights[group][i] * lamp.rgb * lobe.x * mix(f0, f90, lobe.y);
         }
     }
     vec3 radiance = emission + albedo * vLight + max(reflected, 0.0);

@@ -79,16 +79,16 @@ float ambientFresnel(float nv, float alpha) {
     return schlick(nv) * (1.0 - alpha) * (1.0 - alpha);
 }
 
-// What one light of the extended fit gives, before its colour and its weight.
+// What one light of the extended fit gives, before its colour and its weight: the lobe, and Fresnel's share.
 // To spare uniforms, a card's radius comes negated, and never 0.
-vec3 extendedLobe(vec3 n, vec3 v, vec3 towards, vec3 f0, float f90, float alpha, float width, float radius) {
+vec2 extendedLobe(vec3 n, vec3 v, vec3 towards, float alpha, float width, float radius) {
     float distance2 = dot(towards, towards) + 1e-30;
     vec3 l = towards * inversesqrt(distance2);
     float nv = max(dot(n, v), MIN_VIEW_COSINE), nl = dot(n, l), vl = dot(v, l);
     float alpha2 = lightAlpha2(alpha, width);
     float size2 = radius * radius / (4.0 * distance2 + 3.0 * radius * radius);
-    if (radius < 0.0) return mix(f0, vec3(f90), ambientFresnel(nv, alpha)) * cardLobe(nv, nl, vl, alpha2, size2);
-    return mix(f0, vec3(f90), lobeFresnel(vl)) * sphereLobe(nv, nl, vl, alpha2, size2);
+    if (radius < 0.0) return vec2(cardLobe(nv, nl, vl, alpha2, size2), ambientFresnel(nv, alpha));
+    return vec2(sphereLobe(nv, nl, vl, alpha2, size2), lobeFresnel(vl));
 }
 
 // Khronos PBR Neutral, on exposed linear colour.

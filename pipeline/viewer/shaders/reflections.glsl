@@ -1,5 +1,6 @@
 // Sharp reflections, from pictures of the bake that the viewer has drawn. For fragment shaders; follows lighting.glsl.
 // A picture's alpha is its `nearness`: 0 for the sky.
+// The viewer defines MIRRORED, PROBED or both for the pictures that it has, and BLURRED unless the finish is clear.
 
 #if __VERSION__ < 130
 #define PLANE_AT texture2DLod
@@ -15,6 +16,10 @@ const float PROBE_HALFWAY = 1.0;  // metres: a probe's nearness is 1/2 at this d
 const int BLUR_TAPS = 12;
 const float TAP_STEP = 1.0 / (float(BLUR_TAPS) + 1.2);  // stops short of GGX's endless tail
 const float LEAST_BLUR = 0.3;  // texels: a narrower lobe takes one tap
+const float PIXEL_BLUR = 2.0;  // a reflection turns twice as fast as the normal
+// A finish that reflects more than this shows a probe's parallax, and gets more steps to find it.
+const float BRIGHT_FINISH = 0.2;
+const int BRIGHT_STEPS = 8, FAINT_STEPS = 3;
 const mat2 GOLDEN_TURN = mat2(-0.73736888, 0.67549029, -0.67549029, -0.73736888);
 
 uniform samplerCube probeMap;
@@ -31,29 +36,40 @@ float sharpShare(float roughness) {
     return 1.0 - smoothstep(FULLY_SHARP_ROUGHNESS, NEVER_SHARP_ROUGHNESS, roughness);
 }
 
-// The directions that GGX reflects: centre + alpha * (x * along + y * across), for a tap's slope (x, y).
 struct Lobe {
-    vec3 centre, along, across;
-    vec2 height;  // above the surface: the centre's, and its change with alpha * x
-    float alpha;
+    vec3 n, v;
+    vec3 forward, side;  // along the surface: in the plane of v, and across it
+    vec3 f0;
+    float f90, alpha;
     float width;  // radians for each unit of slope
 };
 
-Lobe lobeAround(vec3 n, vec3 v, float alpha) {
-    float nv = max(dot(n, v), MIN_VIEW_COSINE);
-    vec3 centre = reflect(-v, n), side = normalize(cross(centre, n) + vec3(1e-6, 2e-6, 3e-6));
-    vec3 along = 2.0 * cross(side, centre);
+Lobe lobeAround(vec3 n, vec3 v, vec3 f0, float f90, float alpha) {
+    vec3 side = normalize(cross(v, n) + vec3(1e-6, 2e-6, 3e-6));
     // At a slant the lobe is narrower across. Round taps lean to the long way, or they would leave gaps.
-    return Lobe(centre, along, 2.0 * nv * side, vec2(nv, dot(along, n)), alpha, alpha * (0.8 + 1.2 * nv));
+    return Lobe(n, v, cross(n, side), side, f0, f90, alpha, alpha * (0.8 + 1.2 * abs(dot(n, v))));
 }
 
-// Tap i of a spiral over GGX's slopes, for an alpha of 1: x, y, the width that it stands for, and its weight.
-// The tail gets more than its share of taps, since a lamp glows far out into it.
-vec4 blurTap(Lobe lobe, int i, vec2 heading) {
+vec3 reflectance(Lobe lobe, float cosine) {
+    return mix(lobe.f0, vec3(lobe.f90), schlick(clamp(cosine, MIN_VIEW_COSINE, 1.0)));
+}
+
+struct Tap {
+    vec3 direction;
+    vec4 weight;  // with the reflectance, and without
+    float width;  // that it stands for, in the lobe's widths
+};
+
+// Tap i of a spiral over GGX's slopes. The tail gets more than its share, since a lamp glows far out into it.
+Tap blurTap(Lobe lobe, int i, vec2 heading) {
     float rest = 1.0 - (float(i) + 0.5) * TAP_STEP;
-    vec2 slope = heading * sqrt(1.0 - rest * rest) / rest;
-    float above = clamp(1.0 + lobe.height.y * lobe.alpha * slope.x / lobe.height.x, 0.0, 2.0);
-    return vec4(slope, sqrt(6.2831853 * TAP_STEP / rest) / rest, rest * above);
+    vec2 slope = heading * lobe.alpha * sqrt(1.0 - rest * rest) / rest;
+    vec3 h = normalize(lobe.n + slope.x * lobe.forward + slope.y * lobe.side);
+    float vh = dot(lobe.v, h);
+    vec3 direction = 2.0 * vh * h - lobe.v;
+    float unmasked = clamp(dot(direction, lobe.n) / lobe.alpha, 0.0, 1.0);
+    float weight = rest * max(vh, 0.0) * unmasked + 1e-6;
+    return Tap(direction, weight * vec4(reflectance(lobe, vh), 1.0), sqrt(6.2831853 * TAP_STEP / rest) / rest);
 }
 
 vec4 mirrorAt(vec4 place, float texels) {
@@ -62,24 +78,24 @@ vec4 mirrorAt(vec4 place, float texels) {
 }
 
 // A mirror's nearness is the share of the way to what it shows that lies before the mirror. The rest blurs.
-vec3 mirrorPicture(vec3 point, float eyeDistance, Lobe lobe) {
-    vec4 start = mirrorMatrix * vec4(point, 1.0), onward = mirrorMatrix * vec4(eyeDistance * lobe.centre, 0.0);
-    vec4 sharpest = mirrorAt(onward, 0.0);
+vec3 fromMirror(vec3 point, float eyeDistance, Lobe lobe) {
+    vec4 onward = mirrorMatrix * vec4(reflect(-lobe.v, lobe.n), 0.0), sharpest = mirrorAt(onward, 0.0);
     float texels = lobe.width * mirrorScale.x;
-    if (texels < LEAST_BLUR) return sharpest.rgb * mirrorScale.y;
-
-    float beyond = 1.0 - mirrorAt(onward, 3.0 * texels * (1.0 - sharpest.a)).a;
-    vec4 centre = mix(start, onward, beyond);
-    vec4 along = mirrorMatrix * vec4(beyond * eyeDistance * lobe.alpha * lobe.along, 0.0);
-    vec4 across = mirrorMatrix * vec4(beyond * eyeDistance * lobe.alpha * lobe.across, 0.0);
-    vec4 sum = vec4(0.0);
-    vec2 heading = vec2(1.0, 0.0);
-    for (int i = 0; i < BLUR_TAPS; i++) {
-        vec4 tap = blurTap(lobe, i, heading);
-        sum += tap.w * vec4(mirrorAt(centre + tap.x * along + tap.y * across, tap.z * texels * beyond).rgb, 1.0);
-        heading = GOLDEN_TURN * heading;
+#ifdef BLURRED
+    if (texels > LEAST_BLUR) {
+        float beyond = 1.0 - mirrorAt(onward, 3.0 * texels * (1.0 - sharpest.a)).a;
+        vec4 start = mirrorMatrix * vec4(point, 1.0) * (1.0 - beyond), sum = vec4(0.0);
+        vec2 heading = vec2(1.0, 0.0);
+        for (int i = 0; i < BLUR_TAPS; i++) {
+            Tap tap = blurTap(lobe, i, heading);
+            vec4 place = start + mirrorMatrix * vec4(beyond * eyeDistance * tap.direction, 0.0);
+            sum += tap.weight * vec4(mirrorAt(place, tap.width * texels * beyond).rgb, 1.0);
+            heading = GOLDEN_TURN * heading;
+        }
+        return sum.rgb * (mirrorScale.y / sum.a);
     }
-    return sum.rgb * (mirrorScale.y / sum.a);
+#endif
+    return reflectance(lobe, dot(lobe.n, lobe.v)) * sharpest.rgb * mirrorScale.y;
 }
 
 // Positive once a ray has gone behind what the probe sees. Seen from the probe, the ray starts at `start`,
@@ -125,47 +141,52 @@ float probeHit(vec3 start, vec3 onward, float level, int steps) {
 }
 
 // `pixelTurn` is the angle by which the normal turns from one pixel to the next.
-vec3 probePicture(vec3 point, Lobe lobe, float pixelTurn, int steps) {
+vec3 fromProbe(vec3 point, Lobe lobe, float pixelTurn) {
     vec3 start = point - probePlace;
     float reach = length(start) + 1e-4;
-    float pixel = 1.5 * pixelTurn * probeScale.x, texels = lobe.width * probeScale.x;
-    float way = probeHit(start, reach * lobe.centre, log2(max(max(texels, pixel), 1.0)), steps);
-    vec3 centre = mix(start, reach * lobe.centre, way);
-    if (texels < LEAST_BLUR) return CUBE_AT(probeMap, centre, log2(max(pixel, 1.0))).rgb * probeScale.y;
-
-    texels *= way * reach / length(centre);
-    vec3 along = way * reach * lobe.alpha * lobe.along, across = way * reach * lobe.alpha * lobe.across;
-    vec4 sum = vec4(0.0);
-    vec2 heading = vec2(1.0, 0.0);
-    for (int i = 0; i < BLUR_TAPS; i++) {
-        vec4 tap = blurTap(lobe, i, heading);
-        float level = log2(max(max(tap.z * texels, pixel), 1.0));
-        sum += tap.w * vec4(CUBE_AT(probeMap, centre + tap.x * along + tap.y * across, level).rgb, 1.0);
-        heading = GOLDEN_TURN * heading;
+    vec3 onward = reach * reflect(-lobe.v, lobe.n);
+    float pixel = max(PIXEL_BLUR * pixelTurn * probeScale.x, 1.0), texels = lobe.width * probeScale.x;
+    int steps = max(lobe.f0.r, max(lobe.f0.g, lobe.f0.b)) > BRIGHT_FINISH ? BRIGHT_STEPS : FAINT_STEPS;
+    float way = probeHit(start, onward, log2(max(texels, pixel)), steps);
+    vec3 centre = mix(start, onward, way);
+#ifdef BLURRED
+    if (texels > LEAST_BLUR) {
+        texels *= way * reach / length(centre);
+        vec4 sum = vec4(0.0);
+        vec2 heading = vec2(1.0, 0.0);
+        for (int i = 0; i < BLUR_TAPS; i++) {
+            Tap tap = blurTap(lobe, i, heading);
+            vec3 towards = mix(start, reach * tap.direction, way);
+            sum += tap.weight * vec4(CUBE_AT(probeMap, towards, log2(max(tap.width * texels, pixel))).rgb, 1.0);
+            heading = GOLDEN_TURN * heading;
+        }
+        return sum.rgb * (probeScale.y / sum.a);
     }
-    return sum.rgb * (probeScale.y / sum.a);
+#endif
+    return reflectance(lobe, dot(lobe.n, lobe.v)) * CUBE_AT(probeMap, centre, log2(pixel)).rgb * probeScale.y;
 }
 
-// The light that arrives in the lobe. A bright finish shows a probe's parallax, and gets more steps to find it.
-vec3 sharpPicture(vec3 point, vec3 eye, vec3 n, float alpha, float pixelTurn, vec3 f0) {
-    Lobe lobe = lobeAround(n, normalize(eye - point), alpha);
+// What the surface reflects of the bake. `enclosure` is the light and the share of what is too near for the probe.
+vec3 reflectedPicture(vec3 point, vec3 eye, Lobe lobe, float pixelTurn, vec4 enclosure) {
 #if defined(MIRRORED) && !defined(PROBED)
-    return mirrorPicture(point, distance(eye, point), lobe);
+    return fromMirror(point, distance(eye, point), lobe);
 #else
-    vec3 picture = probePicture(point, lobe, pixelTurn, max(f0.r, max(f0.g, f0.b)) > 0.2 ? 8 : 3);
+    vec3 nearby = reflectance(lobe, dot(lobe.n, lobe.v)) * enclosure.rgb;
+    vec3 reflected = fromProbe(point, lobe, pixelTurn) * (1.0 - enclosure.a) + nearby;
 #ifdef MIRRORED
-    picture = mix(picture, mirrorPicture(point, distance(eye, point), lobe), mirrorScale.z);
+    reflected = mix(reflected, fromMirror(point, distance(eye, point), lobe), mirrorScale.z);
 #endif
-    return picture;
+    return reflected;
 #endif
 }
 
 // What a real lamp gives, for each unit of illuminance. The lobe is no narrower than a pixel, or it would sparkle.
-vec3 lampLobe(vec3 n, vec3 v, vec3 l, vec3 f0, float f90, float alpha, float pixelTurn) {
-    float own = max(alpha, MIN_LAMP_ALPHA), alpha2 = min(own * own + 0.02 * pixelTurn * pixelTurn, 1.0);
+vec3 lampLobe(Lobe lobe, vec3 l, float pixelTurn) {
+    vec3 n = lobe.n, v = lobe.v, h = normalize(v + l);
+    float own = max(lobe.alpha, MIN_LAMP_ALPHA), alpha2 = min(own * own + 0.02 * pixelTurn * pixelTurn, 1.0);
     float nv = max(dot(n, v), MIN_VIEW_COSINE), nl = max(dot(n, l), 0.0);
-    vec3 tilt = cross(n, normalize(v + l));  // 1 - (n.h)^2 would lose so narrow a lobe to rounding
+    vec3 tilt = cross(n, h);  // 1 - (n.h)^2 would lose so narrow a lobe to rounding
     float spread = mix(alpha2, 1.0, dot(tilt, tilt));
     float masking = nl * sqrt(nv * nv * (1.0 - alpha2) + alpha2) + nv * sqrt(nl * nl * (1.0 - alpha2) + alpha2);
-    return mix(f0, vec3(f90), lobeFresnel(dot(v, l))) * 0.15915494 * alpha2 * nl / (spread * spread * masking);
+    return reflectance(lobe, dot(v, h)) * 0.15915494 * alpha2 * nl / (spread * spread * masking);
 }

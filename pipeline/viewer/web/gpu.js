@@ -86,7 +86,7 @@ export class Gpu {
     if (isNew) gl.bufferData(target, array, gl.STATIC_DRAW);
   }
 
-  /** A function that draws the triangles, once `program` is in use. */
+  /** A function that draws [start, end] ranges of the indices, once `program` is in use. */
   mesh(program, attributes, triangles) {
     const { gl } = this;
     const types = { Float32Array: gl.FLOAT, Int16Array: gl.SHORT, Uint8Array: gl.UNSIGNED_BYTE };
@@ -102,9 +102,9 @@ export class Gpu {
     }
     this.#bindBuffer(gl.ELEMENT_ARRAY_BUFFER, triangles);
     const indexType = triangles instanceof Uint16Array ? gl.UNSIGNED_SHORT : gl.UNSIGNED_INT;
-    return () => {
+    return (ranges) => {
       gl.bindVertexArray(vertexArray);
-      gl.drawElements(gl.TRIANGLES, triangles.length, indexType, 0);
+      for (const [start, end] of ranges) gl.drawElements(gl.TRIANGLES, end - start, indexType, start * triangles.BYTES_PER_ELEMENT);
     };
   }
 

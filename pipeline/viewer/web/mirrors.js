@@ -1,14 +1,15 @@
 // Which mirrors a frame draws, and through what window.
 
+import { CLEAR_ROUGHNESS } from "./surfaces.js";
 import { addScaled, clamp, dot, norm, scale, subtract } from "./vectors.js";
 import { matrixOfRows } from "./view.js";
 
-const MOST_DRAWN = 3; // each is another pass over what it shows
+const MOST_DRAWN = 4; // each is another pass over what it shows
 const LEAST_SHOWING = 5e-4; // share of the window times strength; under it, the probe will do
 const FULLY_SHOWING = 1.6; // times the showing of the first mirror left out: between the two, a mirror fades in
-const BLUR_REACH = 5; // radians for each unit of alpha, that the picture reaches past the mirror's outline
+const BLUR_REACH = 10; // radians for each unit of alpha, that the picture reaches past the mirror's outline
+const MOST_BLUR_REACH = 0.6;
 const MOST_MIRROR_PIXELS = 2.1e6;
-const UNBLURRED_ROUGHNESS = 0.03; // blurs by under a pixel
 const HALF_SIZE_ROUGHNESS = 0.045; // from here the blur hides texels twice as wide, and from the next, four times
 const QUARTER_SIZE_ROUGHNESS = 0.13;
 const DEPTH_CLEARANCE = 2e-4; // of the eye's distance: more than surfaces are nudged by
@@ -46,12 +47,12 @@ export function chooseMirrors(mirrors, view) {
  */
 export function frameMirror(mirror, outline, view, canvasSize) {
   const [least, most] = mirror.roughness;
-  const blurred = most > UNBLURRED_ROUGHNESS;
+  const blurred = most > CLEAR_ROUGHNESS;
   const coarseness = least < HALF_SIZE_ROUGHNESS ? 1 : least < QUARTER_SIZE_ROUGHNESS ? 2 : 4;
   const shrink = Math.max(coarseness, Math.sqrt((canvasSize[0] * canvasSize[1]) / MOST_MIRROR_PIXELS));
   const size = canvasSize.map((side) => Math.ceil(side / shrink));
   const [[left, right], [bottom, top]] = size.map((side, axis) => {
-    const margin = (blurred ? (BLUR_REACH * most ** 2) / norm(view.spans[axis]) : 0) + 2 / side;
+    const margin = (blurred ? Math.min(BLUR_REACH * most ** 2, MOST_BLUR_REACH) / norm(view.spans[axis]) : 0) + 2 / side;
     const places = outline.map((corner) => corner[axis]);
     const [low, high] = [Math.min(...places) - margin, Math.max(...places) + margin].map((x) => (side * (x + 1)) / 2);
     return blurred ? [low, high] : [Math.floor(low), Math.ceil(high)].map((texel) => clamp(texel, 0, side));

@@ -2,13 +2,21 @@
 
 import nearnessSource from "../shaders/nearness.glsl";
 import { batchedParts } from "./batches.js";
-import { depthBefore } from "./mirrors.js";
+import { Clusters, isVertexLit, rangesOf } from "./clusters.js";
 import insideSource from "./shaders/inside.frag";
 import pageSource from "./shaders/page.frag";
 import screenSource from "./shaders/screen.vert";
 import skySource from "./shaders/sky.frag";
 import targetsSource from "./shaders/targets.glsl";
-import { FRAGMENT_HEAD, NUDGE, SURFACE_FRAGMENT_HEAD, SURFACE_VERTEX, isSeeThrough, surfaceInputs } from "./surfaces.js";
+import {
+  FRAGMENT_HEAD,
+  NUDGE,
+  SURFACE_FRAGMENT_HEAD,
+  SURFACE_VERTEX,
+  highlightWidth,
+  isSeeThrough,
+  surfaceInputs,
+} from "./surfaces.js";
 import { boxCentre, boxDistance, norm, subtract } from "./vectors.js";
 
 export const SCREEN_VERTEX = screenSource;
@@ -20,6 +28,7 @@ const LARGEST_HALF_FLOAT = 65504;
 const SMOOTH_SKY_WIDTH = 64; // a coarser sky is a few flat colours rather than a picture
 
 export const isLayer = ({ material }) => material.transmission > 0 || material.alphaMode === "blend";
+const hasInside = ({ part, material }) => part.solid && !isSeeThrough(material);
 const targetDefines = ({ picture }) => (picture ? { PICTURE: 1 } : {});
 
 export class Painter {
@@ -27,7 +36,11 @@ export class Painter {
     const { gl } = gpu;
     Object.assign(this, { gpu, gl, walkthrough });
     const { materials } = walkthrough;
-    this.items = batchedParts(walkthrough).map((part) => ({ part, material: materials[part.material], ways: {} }));
+    this.items = batchedParts(walkthrough).map((part) => {
+      const material = materials[part.material];
+      const clusters = new Clusters(part, highlightWidth(part, material), material.alphaMode === "blend");
+      return { part, material, clusters, ways: {} };
+    });
     this.sky = walkthrough.sky && this.#skyTexture(walkthrough.sky, walkthrough.display.exposure);
     gl.depthFunc(gl.LEQUAL);
     gl.enable(gl.CULL_FACE);
@@ -37,11 +50,8 @@ export class Painter {
 
   /** Nearest first, so that hidden pixels are not shaded. */
   inView(view) {
-    const facesAway = ({ sharp, solid }) => {
-      const mirror = this.walkthrough.mirrors?.[sharp?.mirror];
-      return mirror && !solid && depthBefore(mirror, view.eye) < -mirror.clearance;
-    };
-    const visible = this.items.filter(({ part }) => view.sees(part.box) && !facesAway(part));
+    const shows = (item) => hasInside(item) || item.clusters.inView(view).length > 0;
+    const visible = this.items.filter((item) => view.sees(item.part.box) && shows(item));
     for (const item of visible) item.distance = boxDistance(item.part.box, view.eye);
     return visible.sort((a, b) => a.distance - b.distance);
   }
@@ -75,14 +85,15 @@ export class Painter {
 
   #drawInsides(items, pass) {
     const { gl, gpu } = this;
-    const solids = items.filter(({ part, material }) => part.solid && !isSeeThrough(material));
+    const solids = items.filter(hasInside);
     if (!solids.length) return;
-    const program = gpu.program("inside", SURFACE_VERTEX, SCENE_HEAD + insideSource, targetDefines(pass));
+    const program = gpu.program("inside", SURFACE_VERTEX, SCENE_HEAD + insideSource, { ...targetDefines(pass), LIGHTS: 0 });
     gpu.use(program, pass.uniforms, { nudge: NUDGE.inside });
     gl.cullFace(gl.FRONT);
     gl.polygonOffset(4, 8); // with less, backs win some samples along silhouettes
-    for (const { part, ways } of solids) {
-      (ways[`inside ${pass.picture}`] ??= gpu.mesh(program, { position: part.positions }, part.triangles))();
+    for (const { part, clusters, ways } of solids) {
+      const draw = (ways[`inside ${pass.picture}`] ??= gpu.mesh(program, { position: part.positions }, clusters.triangles));
+      draw(rangesOf(clusters.inView(pass.view, -1)));
     }
     gl.polygonOffset(0, 0);
     gl.cullFace(gl.BACK);
@@ -99,7 +110,7 @@ export class Painter {
     const { gl } = this;
     if (!layers.length) return;
     const reach = ({ part }) => norm(subtract(boxCentre(part.box), pass.view.eye));
-    const filtering = { ...pass, mode: "diffuse", sourcesOf: undefined };
+    const filtering = { ...pass, filtering: true };
     // A picture's alpha stays that of what lies behind. The canvas's marks the pixels that layers touch.
     const [marking, adding] = pass.picture ? [[gl.ZERO, gl.ONE], [gl.ZERO, gl.ONE]] : [[gl.ONE, gl.ZERO], [gl.ONE, gl.ONE]];
     pass.beginLayers?.();
@@ -120,11 +131,19 @@ export class Painter {
   #drawPart(item, pass, stage) {
     const { mirror, probe } = pass.sourcesOf?.(item) ?? {};
     const mode = mirror || probe ? "extended" : item.part.fits[pass.mode] ? pass.mode : "diffuse";
-    const defines = { ...targetDefines(pass), ...(mirror && { MIRRORED: 1 }), ...(probe && { PROBED: 1 }) };
-    const key = [mode, ...Object.keys(defines)].join();
-    const { program, uniforms, draw } = (item.ways[key] ??= this.#prepare(item, mode, defines));
-    this.gpu.use(program, pass.uniforms, uniforms, mirror, probe, stage);
-    draw();
+    const reading = pass.filtering ? { FILTERING: 1 } : { ...(mirror && { MIRRORED: 1 }), ...(probe && { PROBED: 1 }) };
+    const defines = { ...targetDefines(pass), ...reading };
+    const clusters = item.clusters.inView(pass.view);
+    const fine = (cluster) => mode === "extended" && !pass.filtering && isVertexLit(cluster, pass.view.eye, pass.blurred);
+    for (const vertexLit of [false, true]) {
+      const ranges = rangesOf(clusters.filter((cluster) => fine(cluster) === vertexLit));
+      if (!ranges.length) continue;
+      if (vertexLit) defines.VERTEX_LIT = 1;
+      const key = [mode, ...Object.keys(defines)].join();
+      const { program, uniforms, draw } = (item.ways[key] ??= this.#prepare(item, mode, defines));
+      this.gpu.use(program, pass.uniforms, uniforms, mirror, probe, stage);
+      draw(ranges);
+    }
   }
 
   #prepare(item, mode, passDefines) {
@@ -134,7 +153,7 @@ export class Painter {
     const { defines, attributes, uniforms, textures } = inputs;
     for (const name in textures) uniforms[name] = gpu.imageTexture(walkthrough.images, textures[name]);
     const program = gpu.program("surface", SURFACE_VERTEX, SURFACE_FRAGMENT, { ...defines, ...passDefines });
-    return { program, uniforms, draw: gpu.mesh(program, attributes, part.triangles) };
+    return { program, uniforms, draw: gpu.mesh(program, attributes, item.clusters.triangles) };
   }
 
   #skyTexture({ width, height, radiance }, exposure) {

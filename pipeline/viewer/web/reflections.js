@@ -16,7 +16,7 @@ const CUBE_FACES = [
   [[1, 0, 0], [0, 0, -1], [0, -1, 0]],
   [[1, 0, 0], [0, -1, 0], [0, 0, 1]],
   [[-1, 0, 0], [0, -1, 0], [0, 0, -1]],
-]; // prettier-ignore
+];
 
 export class Reflections {
   #probes = [];
@@ -55,7 +55,7 @@ export class Reflections {
     const pass = this.#pass(view, viewport, [...view.normal, depth], stops);
     const sourcesOf = this.#sources(items);
     const mirrorMap = pictures.flat(size, slot, blurred);
-    const draw = () => painter.paint(items, { ...pass, mode: "extended", sourcesOf });
+    const draw = () => painter.paint(items, { ...pass, mode: "extended", sourcesOf, blurred });
     pictures.fill(mirrorMap, gl.TEXTURE_2D, size, viewport, draw);
     if (blurred) pictures.mipmap(gl.TEXTURE_2D, mirrorMap);
     return { mirrorMap, mirrorMatrix, mirrorBounds, mirrorScale: [texelsPerRadian, 1 / pass.uniforms.exposure, share] };

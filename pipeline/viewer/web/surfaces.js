@@ -3,19 +3,21 @@
 import lightingSource from "../shaders/lighting.glsl";
 import reflectionsSource from "../shaders/reflections.glsl";
 import exposureSource from "./shaders/exposure.glsl";
+import lightsSource from "./shaders/lights.glsl";
 import surfaceFragmentSource from "./shaders/surface.glsl";
 import surfaceVertexSource from "./shaders/surface.vert";
 
 const PRECISION = ["float", "int", "sampler2D", "samplerCube"].map((type) => `precision highp ${type};\n`).join("");
 const SHADER_HEAD = PRECISION + lightingSource;
-export const SURFACE_VERTEX = SHADER_HEAD + surfaceVertexSource;
+export const SURFACE_VERTEX = SHADER_HEAD + lightsSource + surfaceVertexSource;
 export const FRAGMENT_HEAD = SHADER_HEAD + exposureSource;
-export const SURFACE_FRAGMENT_HEAD = FRAGMENT_HEAD + reflectionsSource + surfaceFragmentSource;
+export const SURFACE_FRAGMENT_HEAD = FRAGMENT_HEAD + lightsSource + reflectionsSource + surfaceFragmentSource;
 
 /** Shares of the distance from the eye. Decals come forward, and black backs give way. */
 export const NUDGE = { opaque: 1, seeThrough: 1 - 1e-4, inside: 1 + 1e-4 };
 
-const FULLY_SHARP_ROUGHNESS = 0.2; // as in reflections.glsl
+const [FULLY_SHARP_ROUGHNESS, NEVER_SHARP_ROUGHNESS] = [0.2, 0.3]; // as in reflections.glsl
+export const CLEAR_ROUGHNESS = 0.03; // blurs a reflection by under a pixel
 const MAX_LIGHTS = 112; // two vectors each, of the 256 that every vertex shader has
 const MAPS = [
   { key: "baseColorTexture", name: "baseMap", define: "BASE_MAP", srgb: true },
@@ -25,6 +27,13 @@ const MAPS = [
 
 export function isSeeThrough(material) {
   return material.transmission > 0 || material.alphaMode !== "opaque";
+}
+
+/** How wide the highlights of a part's `extended` fit are, for their prominence. 0 if only pixels can be lit. */
+export function highlightWidth({ fits, sharp }, { lobe: { roughness }, metallicRoughnessTexture }) {
+  if (!fits.extended?.lights.length || metallicRoughnessTexture || (sharp && roughness <= FULLY_SHARP_ROUGHNESS)) return 0;
+  const share = sharp ? (roughness - FULLY_SHARP_ROUGHNESS) / (NEVER_SHARP_ROUGHNESS - FULLY_SHARP_ROUGHNESS) : 1;
+  return roughness ** 2 / Math.min(share, 1);
 }
 
 /** The modes that differ for this walkthrough, best first. */
@@ -46,7 +55,7 @@ export function displayUniforms(display, mode, stops) {
 /** Defines, attributes, uniforms and textures, by their names in the shaders. Integer attributes are normalised. */
 export function surfaceInputs(part, material, mode, mirrors) {
   const count = part.positions.length / 3;
-  const defines = {};
+  const defines = { LIGHTS: 0 };
   const attributes = { position: part.positions, light: part.light };
   const textures = {};
   const uniforms = {
@@ -87,6 +96,7 @@ export function surfaceInputs(part, material, mode, mirrors) {
     if (fit) addVirtualLights(inputs, fit, mode === "extended", count);
   }
   if (sharp) addSharp(inputs, sharp, mirrors[sharp.mirror], count);
+  if (sharp && material.lobe.roughness > CLEAR_ROUGHNESS) defines.BLURRED = 1;
   return inputs;
 }
 
@@ -98,17 +108,15 @@ function inFours(lights) {
 const placesOf = (lights) => lights.flatMap((light) => light?.position ?? [0, 1, 0, 0]);
 const colorsOf = (lights) => lights.flatMap((light) => (light ? [...light.color, light.width ?? 0] : [0, 0, 0, 0]));
 
-/** Appends a table's columns to the attributes weights0, weights1 and so on. Returns the number of the first. */
-function addWeights({ defines, attributes }, table, count, groups) {
-  const first = defines.WEIGHT_GROUPS ?? 0;
+/** A table's columns become the attributes weights0, weights1 and so on, from the number `first`. */
+function addWeights({ attributes }, table, count, first, groups) {
   for (let group = 0; group < groups; group++) attributes[`weights${first + group}`] = fourColumns(table, count, 4 * group);
-  defines.WEIGHT_GROUPS = first + groups;
-  return first;
 }
 
 function addVirtualLights(inputs, fit, extended, count) {
   const lights = inFours(fit.lights.length || extended ? fit.lights : [undefined]);
   Object.assign(inputs.defines, { LIGHTS: lights.length, [extended ? "EXTENDED" : "FIXED_FUNCTION"]: 1 });
+  if (extended) inputs.defines.ADD_LIGHTS = lights.map((_, i) => (i % 4 ? "" : `ADD_GROUP(${i / 4}) `)).join("");
   if (!lights.length) return;
   Object.assign(inputs.uniforms, {
     lightPositions: placesOf(lights),
@@ -116,7 +124,7 @@ function addVirtualLights(inputs, fit, extended, count) {
     lightRadii: lights.map(signedRadius),
     shininess: fit.shininess,
   });
-  addWeights(inputs, fit.weights ?? [], count, extended ? lights.length / 4 : 1);
+  addWeights(inputs, fit.weights ?? [], count, 0, extended ? lights.length / 4 : 1);
 }
 
 function addSharp(inputs, sharp, mirror, count) {
@@ -124,11 +132,16 @@ function addSharp(inputs, sharp, mirror, count) {
   const lamps = inFours(sharp.lamps);
   defines.SHARP = 1;
   uniforms.mirrorNormal = mirror?.normal ?? [0, 0, 0];
-  if (lamps.length) {
-    Object.assign(defines, { LAMPS: lamps.length, LAMP_GROUP: addWeights(inputs, sharp.weights, count, lamps.length / 4) });
+  const [first, groups] = [defines.LIGHTS / 4, lamps.length / 4];
+  if (groups) {
+    Object.assign(defines, { LAMPS: lamps.length, SHARP_GROUPS: groups });
     Object.assign(uniforms, { lampPositions: placesOf(lamps), lampColors: colorsOf(lamps) });
+    addWeights(inputs, sharp.weights, count, first, groups);
   }
-  if (sharp.enclosure) defines.ENCLOSURE_GROUP = addWeights(inputs, sharp.enclosure, count, 1);
+  if (sharp.enclosure) {
+    Object.assign(defines, { ENCLOSURE_GROUP: groups, SHARP_GROUPS: groups + 1 });
+    addWeights(inputs, sharp.enclosure, count, first + groups, 1);
+  }
 }
 
 /** As `extendedLobe` takes it. Version 1 has neither radii nor cards. */

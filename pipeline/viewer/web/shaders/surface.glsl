@@ -32,32 +32,28 @@ centroid in vec3 vSpecular;
 uniform vec3 eye;
 in vec3 vPosition;
 centroid in vec3 vNormal;
-#ifdef WEIGHT_GROUPS
-centroid in vec4 vWeights[WEIGHT_GROUPS];  // the virtual lights', then the lamps', then the enclosure
 #endif
+#ifdef SHARP_GROUPS
+centroid in vec4 vSharpWeights[SHARP_GROUPS];  // the lamps', then the enclosure
 #endif
 
 #ifdef EXTENDED
-#if LIGHTS > 0
-uniform vec4 lightPositions[LIGHTS];
-uniform vec4 lightColors[LIGHTS];  // alpha is the width
-uniform vec4 lightRadii[LIGHTS / 4];
+#ifdef VERTEX_LIT
+centroid in vec3 vAll, vGrazing;
+#elif LIGHTS > 0
+centroid in vec4 vWeights[LIGHTS / 4];
 #endif
 
 vec3 extendedGloss(vec3 n, vec3 f0, float f90, float alpha) {
-    vec3 v = normalize(eye - vPosition);
-    vec3 sum = mix(f0, vec3(f90), ambientFresnel(max(dot(n, v), MIN_VIEW_COSINE), alpha)) * vBase;
-#if LIGHTS > 0
-    for (int group = 0; group < LIGHTS / 4; group++) {
-        vec4 weights = vWeights[group], radii = lightRadii[group];
-        for (int i = 0; i < 4; i++) {
-            vec4 color = lightColors[4 * group + i];
-            vec3 towards = towardsLight(lightPositions[4 * group + i], vPosition);
-            sum += weights[i] * color.rgb * extendedLobe(n, v, towards, f0, f90, alpha, color.a, radii[i]);
-        }
-    }
+#ifdef VERTEX_LIT
+    Gloss gloss = Gloss(vAll, vGrazing);
+#else
+    vec3 point = vPosition, v = normalize(eye - point);
+    Gloss gloss = ambientGloss(vBase, n, v, alpha);
+#define WEIGHTS(group) vWeights[group]
+    ADD_LIGHTS
 #endif
-    return max(sum, 0.0);
+    return max(f0 * (gloss.all - gloss.grazing) + f90 * gloss.grazing, 0.0);
 }
 #endif
 
@@ -69,17 +65,17 @@ uniform vec4 lampColors[LAMPS];
 
 vec3 sharpGloss(vec3 n, vec3 f0, float f90, float alpha) {
     if (mirrorNormal != vec3(0.0)) n = mirrorNormal;
-    vec3 v = normalize(eye - vPosition);
+    Lobe lobe = lobeAround(n, normalize(eye - vPosition), f0, f90, alpha);
     float pixelTurn = max(length(dFdx(n)), length(dFdy(n)));
-    vec3 picture = sharpPicture(vPosition, eye, n, alpha, pixelTurn, f0);
+    vec4 enclosure = vec4(0.0);
 #ifdef ENCLOSURE_GROUP
-    picture = picture * (1.0 - vWeights[ENCLOSURE_GROUP].a) + vWeights[ENCLOSURE_GROUP].rgb * vLight;
+    enclosure = vSharpWeights[ENCLOSURE_GROUP] * vec4(vLight, 1.0);
 #endif
-    vec3 sum = mix(f0, vec3(f90), ambientFresnel(max(dot(n, v), MIN_VIEW_COSINE), alpha)) * picture;
+    vec3 sum = reflectedPicture(vPosition, eye, lobe, pixelTurn, enclosure);
 #ifdef LAMPS
     for (int i = 0; i < LAMPS; i++) {
-        vec3 lobe = lampLobe(n, v, toLight(lampPositions[i], vPosition), f0, f90, alpha, pixelTurn);
-        sum += vWeights[LAMP_GROUP + i / 4][i % 4] * lampColors[i].rgb * lobe;
+        vec3 reflected = lampLobe(lobe, toLight(lampPositions[i], vPosition), pixelTurn);
+        sum += vSharpWeights[i / 4][i % 4] * lampColors[i].rgb * reflected;
     }
 #endif
     return sum;
@@ -120,6 +116,10 @@ Shaded shade() {
     float f90 = mix(coat.a, 1.0, metal);
 
     Shaded shaded = Shaded(vec3(0.0), dielectric * transmission * (1.0 - strongest * faces), 1.0);
+#ifdef SHARP
+    // At a slant, what is reflected does not pass.
+    shaded.through *= 1.0 - coat.a * schlick(clamp(dot(normalize(vNormal), normalize(eye - vPosition)), MIN_VIEW_COSINE, 1.0));
+#endif
 #if defined(MASKED)
     // A ramp one pixel wide, for alpha to coverage.
     shaded.opacity = clamp((base.a - alphaCutoff) / max(fwidth(base.a), 1e-7) + 0.5, 0.0, 1.0);
@@ -128,7 +128,9 @@ Shaded shade() {
     shaded.opacity = base.a;
 #endif
 
-#ifdef FIXED_FUNCTION
+#if defined(FILTERING)
+    // Only what passes through is wanted.
+#elif defined(FIXED_FUNCTION)
     shaded.own = srgbDecode(min(vBase * srgbEncode(texel.rgb) + vSpecular, 1.0)) * (exposure / bakedExposure);
 #else
     radiance += dielectric * (1.0 - transmission) * vLight;

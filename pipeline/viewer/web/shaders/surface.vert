@@ -1,4 +1,4 @@
-// Follows lighting.glsl. surfaces.js gives the defines, attributes and uniforms.
+// Follows lights.glsl. surfaces.js gives the defines, attributes and uniforms.
 
 uniform mat4 modelViewMatrix;
 uniform mat4 projectionMatrix;
@@ -33,9 +33,16 @@ in vec4 weights0, weights1, weights2, weights3, weights4, weights5, weights6, we
 #if defined(EXTENDED) || defined(SHARP)
 out vec3 vPosition;  // at the pixel's centre, so that a reflection does not shift along the edges of triangles
 centroid out vec3 vNormal;
-#ifdef WEIGHT_GROUPS
-centroid out vec4 vWeights[WEIGHT_GROUPS];
 #endif
+#ifdef SHARP_GROUPS
+centroid out vec4 vSharpWeights[SHARP_GROUPS];
+#endif
+
+#ifdef VERTEX_LIT
+uniform float roughness;
+centroid out vec3 vAll, vGrazing;
+#elif defined(EXTENDED) && LIGHTS > 0
+centroid out vec4 vWeights[LIGHTS / 4];
 #endif
 
 #ifdef FIXED_FUNCTION
@@ -72,9 +79,20 @@ void main() {
 #if defined(EXTENDED) || defined(SHARP)
     vPosition = position;
     vNormal = normal;
-#ifdef WEIGHT_GROUPS
     vec4 groups[9] = vec4[](weights0, weights1, weights2, weights3, weights4, weights5, weights6, weights7, weights8);
-    for (int i = 0; i < WEIGHT_GROUPS; i++) vWeights[i] = unpackWeights(groups[i]);
 #endif
+#ifdef SHARP_GROUPS
+    for (int i = 0; i < SHARP_GROUPS; i++) vSharpWeights[i] = unpackWeights(groups[LIGHTS / 4 + i]);
+#endif
+#ifdef VERTEX_LIT
+    vec3 point = position, n = normalize(normal), v = normalize(eye - point);
+    float alpha = roughness * roughness;
+    Gloss gloss = ambientGloss(vBase, n, v, alpha);
+#define WEIGHTS(group) unpackWeights(groups[group])
+    ADD_LIGHTS
+    vAll = gloss.all;
+    vGrazing = gloss.grazing;
+#elif defined(EXTENDED) && LIGHTS > 0
+    for (int i = 0; i < LIGHTS / 4; i++) vWeights[i] = unpackWeights(groups[i]);
 #endif
 }
