@@ -1,6 +1,7 @@
 // Sharp reflections, from pictures of the bake that the viewer has drawn. For fragment shaders; follows lighting.glsl.
 // A picture's alpha is its `nearness`: 0 for the sky.
 // The viewer defines MIRRORED, PROBED or both for the pictures that it has, and BLURRED unless the finish is clear.
+// Where a reflection is FAINT, its probe is read with less care.
 
 #if __VERSION__ < 130
 #define PLANE_AT texture2DLod
@@ -13,13 +14,17 @@
 // As in pipeline/shading/reflections.py.
 const float FULLY_SHARP_ROUGHNESS = 0.2, NEVER_SHARP_ROUGHNESS = 0.3, MIN_LAMP_ALPHA = 0.002;
 const float PROBE_HALFWAY = 1.0;  // metres: a probe's nearness is 1/2 at this distance
-const int BLUR_TAPS = 12;
-const float TAP_STEP = 1.0 / (float(BLUR_TAPS) + 1.2);  // stops short of GGX's endless tail
+const int MIRROR_TAPS = 12;
+#ifdef FAINT
+const int PROBE_TAPS = 4;
+#else
+const int PROBE_TAPS = 12;
+#endif
+const int MARCH_STEPS = 8, HALVINGS = 4;
+const float TAIL_REACHED = 0.91;  // taps stop short of GGX's endless tail
 const float LEAST_BLUR = 0.3;  // texels: a narrower lobe takes one tap
 const float PIXEL_BLUR = 2.0;  // a reflection turns twice as fast as the normal
-// A finish that reflects more than this shows a probe's parallax, and gets more steps to find it.
-const float BRIGHT_FINISH = 0.2;
-const int BRIGHT_STEPS = 8, FAINT_STEPS = 3;
+const float GUESS_BLUR = 0.2;  // radians: a first guess of distance should not catch on outlines
 const mat2 GOLDEN_TURN = mat2(-0.73736888, 0.67549029, -0.67549029, -0.73736888);
 
 uniform samplerCube probeMap;
@@ -61,15 +66,15 @@ struct Tap {
 };
 
 // Tap i of a spiral over GGX's slopes. The tail gets more than its share, since a lamp glows far out into it.
-Tap blurTap(Lobe lobe, int i, vec2 heading) {
-    float rest = 1.0 - (float(i) + 0.5) * TAP_STEP;
+Tap blurTap(Lobe lobe, int i, int taps, vec2 heading) {
+    float stride = TAIL_REACHED / float(taps), rest = 1.0 - (float(i) + 0.5) * stride;
     vec2 slope = heading * lobe.alpha * sqrt(1.0 - rest * rest) / rest;
     vec3 h = normalize(lobe.n + slope.x * lobe.forward + slope.y * lobe.side);
     float vh = dot(lobe.v, h);
     vec3 direction = 2.0 * vh * h - lobe.v;
     float unmasked = clamp(dot(direction, lobe.n) / lobe.alpha, 0.0, 1.0);
     float weight = rest * max(vh, 0.0) * unmasked + 1e-6;
-    return Tap(direction, weight * vec4(reflectance(lobe, vh), 1.0), sqrt(6.2831853 * TAP_STEP / rest) / rest);
+    return Tap(direction, weight * vec4(reflectance(lobe, vh), 1.0), sqrt(6.2831853 * stride / rest) / rest);
 }
 
 vec4 mirrorAt(vec4 place, float texels) {
@@ -86,8 +91,8 @@ vec3 fromMirror(vec3 point, float eyeDistance, Lobe lobe) {
         float beyond = 1.0 - mirrorAt(onward, 3.0 * texels * (1.0 - sharpest.a)).a;
         vec4 start = mirrorMatrix * vec4(point, 1.0) * (1.0 - beyond), sum = vec4(0.0);
         vec2 heading = vec2(1.0, 0.0);
-        for (int i = 0; i < BLUR_TAPS; i++) {
-            Tap tap = blurTap(lobe, i, heading);
+        for (int i = 0; i < MIRROR_TAPS; i++) {
+            Tap tap = blurTap(lobe, i, MIRROR_TAPS, heading);
             vec4 place = start + mirrorMatrix * vec4(beyond * eyeDistance * tap.direction, 0.0);
             sum += tap.weight * vec4(mirrorAt(place, tap.width * texels * beyond).rgb, 1.0);
             heading = GOLDEN_TURN * heading;
@@ -107,8 +112,8 @@ float probeGap(vec3 start, vec3 onward, float way, float level) {
 }
 
 // Narrows a stretch (way, gap, way, gap) in which the gap turns positive.
-vec4 narrowed(vec4 stretch, vec3 start, vec3 onward, float level, int halvings) {
-    for (int i = 0; i < halvings; i++) {
+vec4 narrowed(vec4 stretch, vec3 start, vec3 onward, float level) {
+    for (int i = 0; i < HALVINGS; i++) {
         float way = 0.5 * (stretch.x + stretch.z), gap = probeGap(start, onward, way, level);
         stretch = gap < 0.0 ? vec4(way, gap, stretch.zw) : vec4(stretch.xy, way, gap);
     }
@@ -121,23 +126,31 @@ bool isOutline(vec4 stretch) {
 }
 
 // The `way` at which the ray first meets a surface (after Szirmay-Kalos et al. 2005).
-float probeHit(vec3 start, vec3 onward, float level, int steps) {
+float probeHit(vec3 start, vec3 onward, float level) {
     // A start that lies on a surface in the picture counts as before it.
     vec2 last = vec2(0.0, probeGap(start, onward, 0.0, level) - 0.01);
     vec4 first = vec4(1.0), second = vec4(1.0);
-    for (int i = 1; i <= steps; i++) {
-        float way = float(i) / float(steps), gap = probeGap(start, onward, way, level);
+    for (int i = 1; i <= MARCH_STEPS; i++) {
+        float way = float(i) / float(MARCH_STEPS), gap = probeGap(start, onward, way, level);
         if (last.y < 0.0 && gap >= 0.0) {
             if (first.x == 1.0) first = vec4(last, way, gap);
             else if (second.x == 1.0) second = vec4(last, way, gap);
         }
         last = vec2(way, gap);
     }
-    vec4 hit = narrowed(first, start, onward, level, steps / 2);
-    if (isOutline(hit) && second.x < 1.0) hit = narrowed(second, start, onward, level, steps / 2);
+    vec4 hit = narrowed(first, start, onward, level);
+    if (isOutline(hit) && second.x < 1.0) hit = narrowed(second, start, onward, level);
     // What lies behind an outline is unknown, and most like what lies just beside it.
     if (isOutline(hit)) return max(hit.x - exp2(level) / probeScale.x, 0.0);
     return mix(hit.x, hit.z, clamp(hit.y / min(hit.y - hit.w, -1e-6), 0.0, 1.0));
+}
+
+// A better `way`: where the ray leaves the sphere through the surface that the probe sees at this one.
+float probeGuess(vec3 start, vec3 onward, float way, float level) {
+    float nearness = CUBE_AT(probeMap, mix(start, onward, way), level).a, reach2 = dot(onward, onward);
+    float radius = PROBE_HALFWAY / max(nearness, 1e-3) - PROBE_HALFWAY, cosine = dot(start, onward) / reach2;
+    float reaches = max(sqrt(max(cosine * cosine - 1.0 + radius * radius / reach2, 0.0)) - cosine, 1.0);
+    return reaches / (1.0 + reaches);
 }
 
 // `pixelTurn` is the angle by which the normal turns from one pixel to the next.
@@ -146,16 +159,22 @@ vec3 fromProbe(vec3 point, Lobe lobe, float pixelTurn) {
     float reach = length(start) + 1e-4;
     vec3 onward = reach * reflect(-lobe.v, lobe.n);
     float pixel = max(PIXEL_BLUR * pixelTurn * probeScale.x, 1.0), texels = lobe.width * probeScale.x;
-    int steps = max(lobe.f0.r, max(lobe.f0.g, lobe.f0.b)) > BRIGHT_FINISH ? BRIGHT_STEPS : FAINT_STEPS;
-    float way = probeHit(start, onward, log2(max(texels, pixel)), steps);
+#if defined(FAINT) && defined(BLURRED)
+    if (mirrorNormal != vec3(0.0)) pixel = max(pixel, GUESS_BLUR * probeScale.x);  // a floor is too wide for one probe
+#endif
+#ifdef FAINT
+    float way = probeGuess(start, onward, probeGuess(start, onward, 1.0, log2(GUESS_BLUR * probeScale.x)), log2(max(texels, pixel)));
+#else
+    float way = probeHit(start, onward, log2(max(texels, pixel)));
+#endif
     vec3 centre = mix(start, onward, way);
 #ifdef BLURRED
     if (texels > LEAST_BLUR) {
         texels *= way * reach / length(centre);
         vec4 sum = vec4(0.0);
         vec2 heading = vec2(1.0, 0.0);
-        for (int i = 0; i < BLUR_TAPS; i++) {
-            Tap tap = blurTap(lobe, i, heading);
+        for (int i = 0; i < PROBE_TAPS; i++) {
+            Tap tap = blurTap(lobe, i, PROBE_TAPS, heading);
             vec3 towards = mix(start, reach * tap.direction, way);
             sum += tap.weight * vec4(CUBE_AT(probeMap, towards, log2(max(tap.width * texels, pixel))).rgb, 1.0);
             heading = GOLDEN_TURN * heading;

@@ -12,6 +12,7 @@ const MOST_BLUR_REACH = 0.6;
 const MOST_MIRROR_PIXELS = 2.1e6;
 const HALF_SIZE_ROUGHNESS = 0.045; // from here the blur hides texels twice as wide, and from the next, four times
 const QUARTER_SIZE_ROUGHNESS = 0.13;
+const FAINT_STRENGTH = 0.12; // satin varnish: too dim and blurred to show the gloss of what it reflects
 const DEPTH_CLEARANCE = 2e-4; // of the eye's distance: more than surfaces are nudged by
 
 /** How far the eye is in front of the mirror. */
@@ -61,7 +62,7 @@ export function frameMirror(mirror, outline, view, canvasSize) {
   const depth = depthBefore(mirror, view.eye);
   const mirrored = view.inMirror(mirror.normal, depth, mirror.clearance + DEPTH_CLEARANCE * depth, window);
   const viewport = blurred ? [0, 0, ...size] : [left, bottom, right - left, top - bottom];
-  return { view: mirrored, size, viewport, blurred, depth, ...readingOf(mirrored, size, viewport) };
+  return { view: mirrored, size, viewport, blurred, faint: blurred && mirror.strength < FAINT_STRENGTH, depth, ...readingOf(mirrored, size, viewport) };
 }
 
 function readingOf({ eye, rows, spans }, size, viewport) {

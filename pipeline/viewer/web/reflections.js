@@ -7,6 +7,7 @@ import { View } from "./view.js";
 
 const PROBE_HALFWAY = 1; // as in reflections.glsl
 const LEAST_LARGE_MIRROR = 0.1; // square metres times strength
+const LEAST_BRIGHT_MIRROR = 0.4; // a dimmer one shows little but highlights, which a probe would fix in the wrong place
 const PROBE_NEAR = 0.002; // metres
 // Right, up and forward for each face of a cube map, in OpenGL's order.
 const CUBE_FACES = [
@@ -24,7 +25,7 @@ export class Reflections {
   constructor(painter) {
     const { gpu, walkthrough, items } = painter;
     Object.assign(this, { painter, walkthrough, gl: gpu.gl, pictures: new Pictures(gpu) });
-    const isLarge = (mirror) => mirror && weightOf(mirror) > LEAST_LARGE_MIRROR;
+    const isLarge = (mirror) => mirror?.strength > LEAST_BRIGHT_MIRROR && weightOf(mirror) > LEAST_LARGE_MIRROR;
     this.largeMirrors = new Set(items.filter(({ part }) => isLarge(walkthrough.mirrors?.[part.sharp?.mirror])));
     this.largeMirrorsProbes = new Set([...this.largeMirrors].map(({ part }) => part.sharp.probe));
   }
@@ -49,13 +50,14 @@ export class Reflections {
     return (item) => found.get(item);
   }
 
-  #drawMirror({ view, size, viewport, blurred, depth, mirrorMatrix, mirrorBounds, texelsPerRadian }, slot, share, stops) {
+  #drawMirror(framed, slot, share, stops) {
+    const { view, size, viewport, blurred, faint, depth, mirrorMatrix, mirrorBounds, texelsPerRadian } = framed;
     const { gl, painter, pictures } = this;
     const items = painter.inView(view);
     const pass = this.#pass(view, viewport, [...view.normal, depth], stops);
-    const sourcesOf = this.#sources(items);
+    const sourcesOf = this.#sources(faint ? items.filter((item) => this.largeMirrors.has(item)) : items);
     const mirrorMap = pictures.flat(size, slot, blurred);
-    const draw = () => painter.paint(items, { ...pass, mode: "extended", sourcesOf, blurred });
+    const draw = () => painter.paint(items, { ...pass, mode: faint ? "diffuse" : "extended", sourcesOf, blurred });
     pictures.fill(mirrorMap, gl.TEXTURE_2D, size, viewport, draw);
     if (blurred) pictures.mipmap(gl.TEXTURE_2D, mirrorMap);
     return { mirrorMap, mirrorMatrix, mirrorBounds, mirrorScale: [texelsPerRadian, 1 / pass.uniforms.exposure, share] };

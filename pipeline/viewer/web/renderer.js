@@ -19,15 +19,16 @@ export class Renderer {
 
   /** `panes` are { mode, from, to }: upright strips of the canvas, with edges as shares of its width. */
   draw(view, panes, stops) {
-    const { gl, gpu, layered } = this;
+    const { gl, gpu } = this;
     const [width, height] = [gl.drawingBufferWidth, gl.drawingBufferHeight];
     if (this.#targets?.width !== width || this.#targets?.height !== height) {
       this.#targets?.release();
       this.reflections.pictures.releaseFlat();
-      this.#targets = new Targets(gpu, width, height, layered);
+      this.#targets = new Targets(gpu, width, height, this.layered);
     }
     const targets = this.#targets;
     const items = this.painter.inView(view);
+    const layered = items.some(isLayer);
 
     for (const { mode, from, to } of panes) {
       const sourcesOf = mode === "extended" ? this.reflections.prepare(view, items, [width, height], stops) : undefined;
@@ -35,7 +36,7 @@ export class Renderer {
       gl.viewport(0, 0, width, height);
       gl.scissor(left, 0, Math.round(to * width) - left, height);
       const uniforms = { ...view.uniforms, ...displayUniforms(this.walkthrough.display, mode, stops) };
-      targets.begin();
+      targets.begin(layered);
       this.painter.paint(items, { view, mode, uniforms, sourcesOf, beginLayers: () => targets.beginLayers() });
       const [displayedTarget, linearTarget = displayedTarget] = targets.resolve();
       const present = gpu.program("present", SCREEN_VERTEX, FRAGMENT_HEAD + presentSource);

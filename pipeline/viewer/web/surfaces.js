@@ -18,6 +18,7 @@ export const NUDGE = { opaque: 1, seeThrough: 1 - 1e-4, inside: 1 + 1e-4 };
 
 const [FULLY_SHARP_ROUGHNESS, NEVER_SHARP_ROUGHNESS] = [0.2, 0.3]; // as in reflections.glsl
 export const CLEAR_ROUGHNESS = 0.03; // blurs a reflection by under a pixel
+const BRIGHT_FINISH = 0.2; // a finish that reflects less hides a probe's faults
 const MAX_LIGHTS = 112; // two vectors each, of the 256 that every vertex shader has
 const MAPS = [
   { key: "baseColorTexture", name: "baseMap", define: "BASE_MAP", srgb: true },
@@ -97,6 +98,7 @@ export function surfaceInputs(part, material, mode, mirrors) {
   }
   if (sharp) addSharp(inputs, sharp, mirrors[sharp.mirror], count);
   if (sharp && material.lobe.roughness > CLEAR_ROUGHNESS) defines.BLURRED = 1;
+  if (sharp && Math.max(uniforms.metallic, ...material.lobe.f0) < BRIGHT_FINISH) defines.FAINT = 1;
   return inputs;
 }
 

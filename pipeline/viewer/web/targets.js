@@ -18,10 +18,12 @@ export class Targets {
     });
   }
 
-  begin() {
+  /** The linear target is left out of a frame that is not `layered`. */
+  begin(layered) {
     const { gl } = this;
+    this.used = layered ? 2 : 1;
     gl.bindFramebuffer(gl.FRAMEBUFFER, this.drawn.framebuffer);
-    gl.drawBuffers(this.attachments);
+    gl.drawBuffers(this.attachments.slice(0, this.used));
     gl.depthMask(true);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
   }
@@ -33,7 +35,7 @@ export class Targets {
   /** Averages the samples, binds the canvas, and returns the textures. */
   resolve() {
     const { gl, width, height } = this;
-    this.resolved.forEach(({ framebuffer }, i) => {
+    this.resolved.slice(0, this.used).forEach(({ framebuffer }, i) => {
       gl.readBuffer(this.attachments[i]);
       gl.bindFramebuffer(gl.DRAW_FRAMEBUFFER, framebuffer);
       gl.blitFramebuffer(0, 0, width, height, 0, 0, width, height, gl.COLOR_BUFFER_BIT, gl.NEAREST);
