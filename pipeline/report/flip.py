@@ -1,6 +1,6 @@
 """FLIP for displayed pictures: Andersson et al. 2020, "FLIP: A Difference Evaluator for Alternating Images".
 
-The numbers here are the paper's. Its authors' package has no wheel for every Python, so it serves as our test.
+The numbers here are the paper's. Its authors' package is used where it is installed; it has no wheel for Python 3.14.
 """
 
 import math
@@ -23,8 +23,22 @@ _KNEE, _KNEE_ERROR = 0.4, 0.95  # this share of the largest colour distance maps
 _FEATURE_DEGREES = 0.082  # the width of the eye's edge detector
 
 
+def flip(reference: Array, test: Array) -> tuple[Array, float]:
+    """Between two (H, W, 3) sRGB pictures: the errors as a picture in the magma colours, and their mean."""
+    pair = [np.ascontiguousarray(picture.clip(0, 1), np.float32) for picture in (reference, test)]
+    try:
+        import flip_evaluator
+    except ImportError:
+        from matplotlib import colormaps
+
+        errors = flip_errors(*pair)
+        return colormaps["magma"](np.rint(255 * errors).astype(int))[..., :3].astype(np.float32), float(errors.mean())
+    heat, mean, _ = flip_evaluator.evaluate(*pair, "LDR")
+    return heat, float(mean)
+
+
 def flip_errors(reference: Array, test: Array) -> Array:
-    """(H, W) from 0 to 1, between two (H, W, 3) sRGB pictures."""
+    """(H, W) from 0 to 1."""
     one, other = (srgb_to_linear(picture.astype(float)) @ _TO_OPPONENT.T for picture in (reference, test))
     distance = _color_distance(_as_seen(one), _as_seen(other))
     largest = _color_distance(np.array([0.0, 1.0, 0.0]), np.array([0.0, 0.0, 1.0]))

@@ -48,7 +48,7 @@ TEXTURED = {"pbrMetallicRoughness": {"baseColorTexture": {"index": 0}}}
         ("a.gltf", '{"asset": {"version": "1.0"}}', "not glTF 2.0"),
         ("a.gltf", '{"asset":', "not valid glTF JSON"),
         ("a.gltf", "[" * 100_000, "nested too deeply"),
-        ("a.fbx", "", "export it as"),
+        ("a.xyz", "", "export it as"),
     ],
     ids=lambda value: str(value)[-24:],
 )

@@ -1,14 +1,16 @@
 """Our FLIP against its authors'."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from pipeline.report.flip import flip_errors
+from pipeline.report.flip import flip, flip_errors
 
 
 @pytest.mark.parametrize("noise", [0.02, 0.5])
-def test_every_pixel_agrees_with_the_reference_implementation(noise):
+def test_every_pixel_agrees_with_the_reference_implementation(noise, monkeypatch):
     flip_evaluator = pytest.importorskip("flip_evaluator")
     random = np.random.default_rng(1)
     reference = np.kron(random.random((6, 8, 3)), np.ones((9, 9, 1))).astype(np.float32)
@@ -19,3 +21,9 @@ def test_every_pixel_agrees_with_the_reference_implementation(noise):
     assert np.abs(errors - expected[..., 0]).max() < 1e-3
     assert errors.mean() == pytest.approx(mean, abs=1e-4)
     assert not flip_errors(reference, reference).any()
+
+    heat, _ = flip(reference, test)
+    monkeypatch.setitem(sys.modules, "flip_evaluator", None)
+    our_heat, our_mean = flip(reference, test)
+    assert np.abs(our_heat - heat).max() < 0.02  # one step of the colour map
+    assert our_mean == pytest.approx(mean, abs=1e-4)

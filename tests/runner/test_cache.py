@@ -3,6 +3,7 @@ import os
 import shutil
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -154,6 +155,22 @@ def test_an_interrupted_stage_carries_on(folder, monkeypatch, interval, label, s
     computed_by(job_in(folder), resumed := Watching())
     assert resumed.starts == starts
     assert written(folder) == answer(3)
+    assert not list(folder.glob("out/cache/*/*.partial"))
+
+
+def test_the_last_checkpoint_is_written_though_a_mapped_file_cannot_be_deleted(folder, monkeypatch):
+    unlink = Path.unlink
+
+    def as_on_windows(path, **options):
+        if path.name.startswith("block-"):
+            raise PermissionError(13, "the file is in use")
+        unlink(path, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "unlink", as_on_windows)
+        computed_by(job_in(folder), Watching(("listing", 5)))
+    computed_by(job_in(folder), resumed := Watching())
+    assert (resumed.starts, written(folder)) == ({"listing": 4}, answer(3))
     assert not list(folder.glob("out/cache/*/*.partial"))
 
 

@@ -112,6 +112,28 @@ def test_a_cluster_through_its_life(dask, tmp_path, monkeypatch):
                 dask.scheduler.kill()
 
 
+def test_a_worker_that_has_paused_is_worked_round_and_then_given_up(dask, monkeypatch):
+    def lower_memory_limit(dask_worker):
+        dask_worker.memory_manager.memory_limit = 1
+
+    def pause(address):
+        client.run(lower_memory_limit, workers=[address])
+        while client.scheduler_info()["workers"][address]["status"] != "paused":
+            time.sleep(0.05)
+
+    dask.add_workers(2)
+    with Client(dask.address, set_as_default=False) as client, workers_on(dask.address) as workers:
+        first, second = client.nthreads()
+        results = workers.map("", toys.square_slowly, range(12), 1)
+        values = [next(results)["value"][0]]
+        pause(first)
+        assert values + [result["value"][0] for result in results] == [item**2 for item in range(12)]
+        pause(second)
+        monkeypatch.setattr(cluster, "IDLE_SECONDS", 0)
+        with pytest.raises(InputError, match="paused for lack of memory"):
+            list(workers.map("", toys.square, [1], 1))
+
+
 def test_an_unreachable_scheduler_is_named(monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)
     with socket.socket() as ours:

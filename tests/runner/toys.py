@@ -20,6 +20,11 @@ def square(item, scale):
     return {"value": np.array([scale * item * item], np.float32)}
 
 
+def square_slowly(item, scale):
+    time.sleep(0.3)
+    return square(item, scale)
+
+
 def read(context):
     path = context.job.path.parent / context.job.settings["source"]["file"]
     context.files_read[path] = hashlib.sha256(path.read_bytes()).hexdigest()
