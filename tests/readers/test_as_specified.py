@@ -147,15 +147,36 @@ def test_the_whole_picture_is_found_among_an_exrs_layers(tmp_path):
     assert_array_equal(exr_sky(tmp_path, channels)[0, 0], [1, 2, 3])
 
 
+def uncompressed_exr(planes):
+    """8 x 4 pixels, with planes of either size. OpenEXR's Python writer cannot mix the two."""
+
+    def attribute(name, kind, value):
+        return f"{name}\0{kind}\0".encode() + struct.pack("<i", len(value)) + value
+
+    steps = {name: 4 // len(planes[name]) for name in sorted(planes)}
+    channels = b"".join(name.encode() + struct.pack("<xi4xii", 2, step, step) for name, step in steps.items())
+    header = b"v/1\1\2\0\0\0" + attribute("channels", "chlist", channels + b"\0")
+    header += attribute("compression", "compression", b"\0") + attribute("lineOrder", "lineOrder", b"\0")
+    for name in ("dataWindow", "displayWindow"):
+        header += attribute(name, "box2i", struct.pack("<4i", 0, 0, 7, 3))
+    for name in ("pixelAspectRatio", "screenWindowWidth"):
+        header += attribute(name, "float", struct.pack("<f", 1))
+    header += attribute("screenWindowCenter", "v2f", bytes(8)) + b"\0"
+    table = body = b""
+    for y in range(4):
+        row = b"".join(planes[name][y // step].astype("<f4").tobytes() for name, step in steps.items() if y % step == 0)
+        table += struct.pack("<Q", len(header) + 4 * 8 + len(body))
+        body += struct.pack("<ii", y, len(row)) + row
+    return header + table + body
+
+
 @pytest.mark.parametrize("sampling", [1, 2])
 def test_an_exr_of_luminance_and_chroma_keeps_its_colour(tmp_path, sampling):
-    rgb = np.array([[0.9, 0.4, 0.1], [0.1, 0.4, 0.9]]).repeat(2, axis=0)[:, None].repeat(8, axis=1)
+    rgb = np.random.default_rng(0).uniform(0.1, 1, (2, 4, 3)).repeat(2, axis=0).repeat(2, axis=1)
     luminance = rgb @ [0.2126, 0.7152, 0.0722]
-    channels = {"Y": OpenEXR.Channel("Y", luminance.astype(np.float32))}
-    for name, index in (("RY", 0), ("BY", 2)):
-        chroma = (rgb[..., index] / luminance - 1)[::sampling, ::sampling]
-        channels[name] = OpenEXR.Channel(name, np.array(chroma, np.float32, order="C"), sampling, sampling)
-    assert_allclose(exr_sky(tmp_path, channels), rgb, atol=1e-3)
+    chroma = (rgb / luminance[..., None] - 1)[::sampling, ::sampling]
+    write(tmp_path / "sky.exr", uncompressed_exr({"Y": luminance, "RY": chroma[..., 0], "BY": chroma[..., 2]}))
+    assert_allclose(read_sky("sky.exr", 1, 0, tmp_path, FileReader()), rgb, atol=1e-3)
 
 
 def test_an_exrs_primaries_are_converted(tmp_path):
