@@ -14,16 +14,12 @@ from pipeline.readers.model import warn
 from pipeline.readers.numbers import parse_number
 from pipeline.scene.types import Array, Vec3
 
-_KEY, _FILL = np.array([-0.36, 0.8, 0.48]), np.array([0.8, 0.2, 0.56])
 _BRIGHTEST = 1e15  # cd/m2; leaves room for sums in float32
 
 
-def read_sky(sky: Vec3 | str | None, scale: float, degrees: float, folder: Path, files: FileReader) -> Array:
-    """(H, W, 3) float32, turned anticlockwise as seen from above. None gives the default sky."""
-    if sky is None:
-        pixels = _soft_white_sky()
-    else:
-        pixels = _read_picture(files.require(sky, folder), files) if isinstance(sky, str) else np.array([[sky]])
+def read_sky(sky: Vec3 | str, scale: float, degrees: float, folder: Path, files: FileReader) -> Array:
+    """(H, W, 3) float32, turned anticlockwise as seen from above."""
+    pixels = _read_picture(files.require(sky, folder), files) if isinstance(sky, str) else np.array([[sky]])
     return adjusted(pixels, scale, degrees)
 
 
@@ -31,17 +27,6 @@ def adjusted(pixels: Array, scale: float, degrees: float) -> Array:
     """A sky made brighter by `scale`, and turned anticlockwise as seen from above."""
     pixels = np.roll(pixels, -round(degrees % 360 / 360 * pixels.shape[1]), axis=1)
     return (pixels.clip(0, _BRIGHTEST) * scale).clip(0, _BRIGHTEST).astype(np.float32)
-
-
-def _soft_white_sky() -> Array:
-    """A studio of 1 cd/m2 on average. Under an even sky a convex object looks flat, and a grey one vanishes."""
-    rows = (np.arange(128) + 0.5) * np.pi / 128
-    down, around = np.meshgrid(rows, np.concatenate([rows - np.pi, rows]), indexing="ij")
-    directions = np.dstack([np.sin(down) * np.cos(around), np.cos(down), np.sin(down) * np.sin(around)])
-    luminance = 0.3 + 0.15 * np.cos(down) + 5 * np.exp(5 * (directions @ _KEY - 1))
-    luminance += 2 * np.exp(3 * (directions @ _FILL - 1))
-    luminance /= np.average(luminance, weights=np.sin(down))
-    return luminance[..., None].repeat(3, axis=2)
 
 
 def _read_picture(file: Path, files: FileReader) -> Array:

@@ -85,7 +85,7 @@ def _triangle_materials(root: Any, omissions: Omissions) -> Iterator[tuple[str, 
     for texture in root.iterfind(".//{*}texture2d"):
         omissions.add("3MF textures are not read; matte grey is used instead", texture.get("path", ""))
     names: set[str] = set()
-    repeats: dict[str, int] = {}
+    repeats: dict[str | None, int] = {}
     for item in root.iterfind(".//{*}object"):
         names.add(name := unique_name(item.get("name", item.get("id")), names, repeats))
         group, index = item.get("pid"), item.get("pindex", "0")

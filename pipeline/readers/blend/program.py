@@ -2,12 +2,14 @@
 
 import glob
 import importlib.util
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 from pipeline._errors import InputError
 from pipeline.readers import limits
@@ -27,24 +29,43 @@ _USUAL_PLACES = (
 _IN_A_FOLDER = ("blender", "blender.exe", "Contents/MacOS/Blender")
 
 
-def find_command(setting: str | None, file: Path) -> list[str]:
-    """The words that run our script, to which its own arguments are added."""
+def convert(source: Path, folder: Path, file: Path, setting: str | None) -> tuple[dict[str, Any], Path]:
+    """What `inside.convert` found, and where under `folder` it wrote. A Blender that is too old yields to the next.
+
+    Errors name `file`, which differs from `source` if that was unpacked from a zip.
+    """
+    attempts = []
+    for number, command in enumerate(find_commands(setting, file)):
+        (target := folder / str(number)).mkdir()
+        found = _run(command, source, target, file)
+        attempts.append((found, target))
+        if not found["may_be_outdated"]:
+            break
+    found, target = next((pair for pair in reversed(attempts) if "refusal" not in pair[0]), attempts[-1])
+    if "refusal" in found:
+        raise InputError(f"{file}: {found['refusal']}")
+    return found, target
+
+
+def find_commands(setting: str | None, file: Path) -> list[list[str]]:
+    """Each way to run our script, to which its own arguments are added."""
     if setting:
         given = os.path.expanduser(setting)
         places = (given, *(os.path.join(given, name) for name in _IN_A_FOLDER))
-        program = next(filter(None, map(shutil.which, places)), None)
-        if program is None:
+        programs = list(filter(None, map(shutil.which, places)))[:1]
+        if not programs:
             raise InputError(f"{file}: scene.blender: there is no program at {setting}")
     else:
-        program = shutil.which("blender") or _newest_installed()
-    if program:
-        quiet = ("--background", "--factory-startup", "--disable-autoexec", "-noaudio")
-        return [program, *quiet, "--python-exit-code", "1", "--python", launcher.__file__, "--"]
-    if importlib.util.find_spec("bpy"):
-        return [sys.executable, "-P", launcher.__file__]
-    raise InputError(
-        f"{file}: a .blend file needs Blender; install it, give its path as scene.blender, or pip install bpy"
-    )
+        programs = list(dict.fromkeys(filter(None, (shutil.which("blender"), _newest_installed()))))
+    options = ("--background", "--factory-startup", "--disable-autoexec", "-noaudio", "--python", launcher.__file__)
+    commands = [[program, *options, "--"] for program in programs]
+    if not setting and importlib.util.find_spec("bpy"):
+        commands.append([sys.executable, "-P", launcher.__file__])
+    if not commands:
+        raise InputError(
+            f"{file}: a .blend file needs Blender; install it, give its path as scene.blender, or pip install bpy"
+        )
+    return commands
 
 
 def _newest_installed() -> str | None:
@@ -54,12 +75,11 @@ def _newest_installed() -> str | None:
     return None
 
 
-def run(command: list[str], source: Path, folder: Path, file: Path) -> None:
-    """Converts `source` into `folder`. Errors name `file`, which differs if `source` was unpacked from a zip."""
+def _run(command: list[str], source: Path, folder: Path, file: Path) -> dict[str, Any]:
     environment = os.environ | dict.fromkeys(("TMPDIR", "TEMP"), str(folder))
     if command[0] != sys.executable:
-        # A Linux distribution's Blender takes the first Python on PATH for its own, and that may be ours.
-        environment["PATH"] = os.defpath if sys.platform == "linux" else environment.get("PATH", "")
+        if sys.platform == "linux":  # a distribution's Blender takes the first Python on PATH for its own
+            environment["PATH"] = os.pathsep.join([os.defpath, *os.get_exec_path()])
         environment = {key: value for key, value in environment.items() if not key.startswith("PYTHON")}
     try:
         done = subprocess.run(
@@ -76,7 +96,9 @@ def run(command: list[str], source: Path, folder: Path, file: Path) -> None:
         ) from None
     except OSError as error:
         raise InputError(f"{file}: {command[0]} does not start: {error.strerror}") from None
-    if not (folder / "scene.json").exists():
-        lines = [line.strip() for line in done.stdout.decode(errors="replace").splitlines()]
-        causes = [line for line in lines if re.match(r"\w*Error: ", line)] or [f"it ended with {done.returncode}"]
-        raise InputError(f"{file}: Blender could not convert it: {causes[-1][:300]}")
+    if (folder / "scene.json").exists():
+        return json.loads((folder / "scene.json").read_bytes())
+    lines = [line.strip() for line in done.stdout.decode(errors="replace").splitlines()]
+    causes = [line for line in lines if re.match(r"\w*Error: ", line)]
+    cause = causes[-1][:300] if causes else "it crashed, as it may on a damaged file or one from a later version"
+    return {"refusal": f"{command[0]} could not convert it: {cause}", "may_be_outdated": True}

@@ -1,6 +1,5 @@
 """A .blend file: Blender hands over meshes and materials as glTF, and all that glTF loses as JSON."""
 
-import json
 import math
 import tempfile
 from dataclasses import replace
@@ -29,18 +28,14 @@ def read_blend(file: Path, images: ImageStore, blender: str | None) -> Model:
     files = images.files
     if not files.read(file).startswith(_MAGIC):
         raise InputError(f"{file}: damaged, or not a Blender file")
-    command = program.find_command(blender, file)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
         folder, source = Path(temporary), file
         if archives := files.archives_around(file.parent):
             archives[0].unpack(folder / "unpacked")
             source = folder / "unpacked" / file.relative_to(archives[0].file)
-        program.run(command, source, folder, file)
-        found = json.loads((folder / "scene.json").read_bytes())
-        if "refusal" in found:
-            raise InputError(f"{file}: {found['refusal']}")
+        found, folder = program.convert(source, folder, file, blender)
         for path in map(Path, found["files"]):
-            if not path.is_relative_to(folder):
+            if not path.is_relative_to(temporary):
                 files.watch(path)
         limits.check_limit((folder / "meshes.glb").stat().st_size, limits.FILE_BYTES, "bytes as glTF", file)
         meshes = read_document(Document(file, files, (folder / "meshes.glb").read_bytes()), images)

@@ -36,7 +36,7 @@ def read_surfaces(geometry: Any, file: Path) -> list[Surface]:
         if positions is not None:
             found.append((from_corners(positions, normals, uvs, colors), primitive.material))
     fronts = [_face_keys(mesh, mesh.triangles) for mesh, _ in found]
-    backs = np.concatenate([_face_keys(mesh, mesh.triangles[:, ::-1]) for mesh, _ in found] or [[]])
+    backs = np.concatenate([_face_keys(mesh, mesh.triangles[:, ::-1]) for mesh, _ in found] or [np.zeros(0)])
     return [Surface(*pair, bool(np.isin(keys, backs).all())) for pair, keys in zip(found, fronts, strict=True)]
 
 

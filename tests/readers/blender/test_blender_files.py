@@ -124,10 +124,18 @@ def test_blender_is_sought_in_its_usual_places_and_then_as_a_module(tmp_path, mo
     assert "pip install bpy" in refusal(file)
     monkeypatch.delitem(sys.modules, "bpy")
     monkeypatch.syspath_prepend(write(tmp_path / "site" / "bpy.py", "").parent)
-    assert program.find_command(None, file)[0] == sys.executable
+    assert program.find_commands(None, file)[0][0] == sys.executable
     for version in ("4.2", "4.10"):
         write(tmp_path / f"Blender {version}" / "blender", "").chmod(0o755)
-    assert "4.10" in program.find_command(None, file)[0]
+    assert "4.10" in program.find_commands(None, file)[0][0]
+
+
+def test_a_blender_that_fails_yields_to_the_next(saved, tmp_path, monkeypatch):
+    monkeypatch.setattr(program, "_USUAL_PLACES", (shutil.which("blender"),))
+    write(tmp_path / "blender", "#!/bin/sh\nexit 1").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert [item.name for item in load(saved / "library.blend").objects] == ["stool"]
+    assert "crashed" in refusal(saved / "library.blend", blender=str(tmp_path))
 
 
 @pytest.mark.parametrize("name", ["embedded.fbx", "z-up.fbx"])

@@ -15,15 +15,16 @@ _OLDEST = (3, 3)  # the first whose exporter keeps the strength of emission
 
 
 def convert(file: str, folder: Path) -> None:
+    notes = Notes()
     try:
-        found = _describe(file, folder)
+        found = _describe(file, folder, notes)
     except Refusal as refusal:
         found = {"refusal": str(refusal)}
-    (folder / "scene.json").write_text(json.dumps(found))
+    (folder / "scene.json").write_text(json.dumps({**found, **vars(notes)}))
 
 
-def _describe(file: str, folder: Path) -> dict[str, Any]:
-    notes, swatches = Notes(), Swatches()
+def _describe(file: str, folder: Path, notes: Notes) -> dict[str, Any]:
+    swatches = Swatches()
     _open(file, notes)
     scene = bpy.context.scene
     found = {
@@ -43,7 +44,7 @@ def _describe(file: str, folder: Path) -> dict[str, Any]:
     swatches.measure(folder)
     found["world"] = world.capture(scene.world, folder)
     _export(contents.meshes, scene, folder / "meshes.glb")
-    return {**found, "objects": contents.objects, "lamps": contents.lamps, **vars(notes)}
+    return {**found, "objects": contents.objects, "lamps": contents.lamps}
 
 
 def _open(file: str, notes: Notes) -> None:
@@ -57,7 +58,8 @@ def _open(file: str, notes: Notes) -> None:
         raise Refusal(
             f"truncated, damaged, or too new for Blender {version}; scene.blender can name a newer one"
         ) from None
-    if tuple(bpy.data.version[:2]) > tuple(bpy.app.version[:2]):
+    notes.may_be_outdated = tuple(bpy.data.version[:2]) > tuple(bpy.app.version[:2])
+    if notes.may_be_outdated:
         notes.add(f"saved by a newer Blender than {version}, so parts may be lost; set scene.blender", "the file")
     if bpy.context.object and bpy.context.object.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
