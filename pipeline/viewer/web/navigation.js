@@ -2,7 +2,7 @@
 
 import { Obstacles } from "./obstacles.js";
 import { anglesToward, axesOf, mixPoses, poseOf } from "./pose.js";
-import { DOWN, UP, addScaled, boxCentre, boxDistance, clamp, dot, level, norm, scale, subtract, unit } from "./vectors.js";
+import { DOWN, UP, addScaled, boxAround, boxCentre, boxDistance, clamp, dot, level, norm, scale, subtract, unit } from "./vectors.js";
 
 export const STYLES = ["walk", "orbit", "fly"];
 
@@ -18,6 +18,8 @@ const GLIDE_SECONDS = 0.8;
 const BEARINGS = 24; // tried when choosing which way to face
 const NARROWEST_ROOM_FOV = (55 * Math.PI) / 180;
 
+const diagonal = ({ low, high }) => norm(subtract(high, low));
+
 export class Navigation {
   style = "orbit";
   /** The named camera that the view is at, until it moves. */
@@ -30,7 +32,10 @@ export class Navigation {
     this.obstacles = new Obstacles(parts, guide.doors);
     this.kind = guide.kind;
     this.box = box;
-    this.size = norm(subtract(box.high, box.low)) || 1;
+    this.size = diagonal(box) || 1;
+    // A guided scene may stand on a ground or a backdrop far larger than what there is to see.
+    const sights = [...cameras.flatMap(({ position, target }) => [position, target]), ...guide.rooms.map(({ eye }) => eye)];
+    this.range = guide.kind ? Math.min(diagonal(boxAround(sights.flat())), this.size) : this.size;
     this.margin = BODY_RADIUS * Math.min(1, this.size / (4 * SMALLEST_ROOM));
     this.goTo(cameras[0]);
   }
@@ -181,7 +186,7 @@ export class Navigation {
 
   #speed() {
     const walking = (WALKING_SPEED * this.margin) / BODY_RADIUS;
-    return this.style === "fly" ? Math.max(walking, this.size / 10) : walking;
+    return this.style === "fly" ? Math.max(walking, this.range / 10) : walking;
   }
 
   /** What the middle of the view rests on, kept until the orbit is moved. */

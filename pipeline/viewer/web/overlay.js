@@ -34,6 +34,8 @@ export class Overlay {
       return button;
     });
     byId("cameras").append(...this.cameraButtons);
+    // A mouse has no other way to reach the views that do not fit.
+    byId("cameras").addEventListener("wheel", ({ deltaY }) => byId("cameras").scrollBy(deltaY, 0), { passive: true });
     for (const style of STYLES) byId(style).addEventListener("click", () => this.#moveBy(style));
     for (const [id, key] of Object.entries({ mode: "mode", "compare-mode": "compare" })) {
       byId(id).append(...viewer.modes.map((mode) => new Option(MODE_LABELS[mode], mode)));

@@ -1,11 +1,12 @@
 // One storey cut through at chest height and seen from above, with -Z at the top.
 
-import { clamp } from "./vectors.js";
+import { boxAround, clamp } from "./vectors.js";
 
 const CUT_HEIGHT = 1.25; // over tables and sills, under the tops of windows
 const FLOOR_RANGE = 0.35; // a surface this near the storey's level is its floor
 const LONGEST_SIDE = 720; // pixels: twice what the panel shows
 const MARGIN = 0.05; // of the longer side
+const STRAY_SHARE = 0.015; // of the walls' length, at each side, that may lie off the plan
 const STEEP_COSINE = 0.2; // a face whose normal rises more than this is no wall
 const CLEARANCE = 0.3; // metres from a visitor to walls and furniture
 const FARTHEST_NUDGE = 2.5; // metres from a click to the free place that it stands for
@@ -50,6 +51,20 @@ function section(part, height) {
   return lines;
 }
 
+/** The box around the lines, but for strays such as a lamp post or a forgotten object; or null if there are none. */
+function wallBounds(lines) {
+  if (!lines.length) return null;
+  const lengths = lines.map(({ ends }) => Math.hypot(ends[2] - ends[0], ends[3] - ends[1]));
+  const strayLength = STRAY_SHARE * lengths.reduce((a, b) => a + b);
+  const outermost = (axis, sign) => {
+    const reaches = lines.map(({ ends }, i) => [Math.max(sign * ends[axis], sign * ends[axis + 2]), lengths[i]]);
+    let passed = 0;
+    return sign * reaches.sort((a, b) => b[0] - a[0]).find(([, length]) => (passed += length) >= strayLength)[0];
+  };
+  const [low, high] = [-1, 1].map((sign) => [outermost(0, sign), 0, outermost(1, sign)]);
+  return { low, high };
+}
+
 export class PlanDrawing {
   /** `places` are points that the plan must include. */
   constructor({ parts, materials, guide, box }, { floor, ceiling }, places) {
@@ -62,9 +77,8 @@ export class PlanDrawing {
       return section(part, cut).map((line) => ({ ...line, style: special || (line.upright ? WALL_STYLE : LIGHT_STYLE) }));
     });
     // Hills and trees are cut too, but only walls say how large the building is.
-    const walls = lines.filter(({ upright }) => upright).flatMap(({ ends }) => ends);
-    const extremes = walls.length ? places : [...places, box.low, box.high];
-    this.#frame([...walls, ...extremes.flatMap(([x, , z]) => [x, z])]);
+    const { low, high } = wallBounds(lines.filter(({ upright }) => upright)) ?? box;
+    this.#frame(boxAround([low, high, ...places].flat()));
 
     this.heights = new Float32Array(this.width * this.height).fill(-Infinity);
     for (const part of parts.filter(({ name }) => !doors.has(name))) {
@@ -92,12 +106,8 @@ export class PlanDrawing {
     return null;
   }
 
-  #frame(coordinates) {
-    const [low, high] = [[Infinity, Infinity], [-Infinity, -Infinity]];
-    coordinates.forEach((value, i) => {
-      low[i % 2] = Math.min(low[i % 2], value);
-      high[i % 2] = Math.max(high[i % 2], value);
-    });
+  #frame(box) {
+    const [low, high] = [box.low, box.high].map(([x, , z]) => [x, z]);
     const longest = Math.max(high[0] - low[0], high[1] - low[1], 1);
     // A corridor's plan is widened to half its length, to leave room for names.
     const sides = [0, 1].map((i) => Math.max(high[i] - low[i], longest / 2) + 2 * MARGIN * longest);

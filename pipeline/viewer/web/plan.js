@@ -3,7 +3,7 @@
 import { PlanDrawing } from "./plan-drawing.js";
 import { norm, subtract } from "./vectors.js";
 
-const ROOMY_WINDOW = "(min-width: 900px) and (min-height: 600px)"; // where it can stay open without hiding much
+const ROOMY_WINDOW = "(min-width: 1000px) and (min-height: 600px)"; // where it can stay open without hiding much
 
 const byId = (id) => document.getElementById(id);
 const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;

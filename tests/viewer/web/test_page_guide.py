@@ -32,6 +32,7 @@ def house():
         parts += sheet("wall", (0, 0, 0.5 * side), (0, 0, 2.5 * side), (0, 3, 0))
     parts += sheet("door", (0, 0, -0.5), (0, 0, 1), (0, 3, 0))
     parts += sheet("table", (1, 0.75, 1), (1, 0, 0), (0, 0, 1))
+    parts += sheet("stray post", (-30, 0, 20), (0.1, 0, 0), (0, 2, 0))
     guide = Guide(
         "building",
         (Storey("Ground", 0, 3), Storey(AWKWARD_NAME, 3, 6)),
