@@ -46,7 +46,7 @@ def shown(page, **request):
 )
 def test_the_validator_finds_no_error_or_warning(node_modules, tmp_path, walkthrough):
     write_walkthrough(walkthrough, tmp_path)
-    command = ["node", ROOT / "tests" / "web" / "validate.js", tmp_path / "walkthrough.glb"]
+    command = ["node", ROOT / "tests" / "export" / "validate.js", tmp_path / "walkthrough.glb"]
     messages = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     assert [message for message in messages if message["severity"] <= 1] == []
 
