@@ -147,6 +147,8 @@ def dotted(path: KeyPath) -> str:
 def _hint(line: str) -> str:
     if "\t" in line:
         return "; indent with spaces, not tabs"
+    if line.startswith("```"):
+        return "; delete the lines of backticks, which are Markdown's"
     if re.search(r'"[^"]*\\', line):
         return "; write a path with backslashes in single quotes"
     return "; put a pattern in quotes" if "*" in line else ""

@@ -23,7 +23,9 @@ def panel(name: str, matrix: Array, size: Sequence[float], is_round: bool, inten
     positions = np.column_stack([outline * size / 2, np.zeros(len(outline))])
     step = np.arange(1, len(outline) - 1)
     area = share * size[0] * size[1] * np.linalg.norm(np.cross(matrix[:3, 0], matrix[:3, 1]))
-    glow = Material(name, base_color=(0.0, 0.0, 0.0), emission=vec3(np.divide(intensity, area or np.inf)))
+    # Clear, as a lamp casts no shadow: one that stands in a window must let the sun through.
+    clear = Material(name, "ggx", (1.0, 1.0, 1.0), specular=0.0, transmission=1.0)
+    glow = replace(clear, emission=vec3(np.divide(intensity, area or np.inf)))
     return Part(name, Mesh(positions, np.column_stack([0 * step, step, step + 1])), glow, matrix[None])
 
 

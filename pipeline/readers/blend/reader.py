@@ -61,7 +61,7 @@ def read_blend(file: Path, images: ImageStore, blender: str | None) -> Model:
 def _placed(meshes: Model, objects: list[dict[str, Any]], file: Path) -> tuple[Part, ...]:
     """The glTF holds each mesh once, at the origin, under its number."""
     by_number: dict[str, list[Part]] = {}
-    for part in meshes.parts:
+    for part in (part for part in meshes.parts if part.material.opacity > 0):  # a box of fog is no wall
         material = replace(part.material, emission=vec3(_EFFICACY * value for value in part.material.emission))
         by_number.setdefault(part.name, []).append(replace(part, material=material))
     tally, parts = Tally(file), []

@@ -80,7 +80,7 @@ def room():
     lamp(
         "spot", "SPOT", (1, 1, 2), energy=60, color=(0.3, 1, 0.2), spot_size=1.0, spot_blend=0.5, shadow_soft_size=0.01
     )
-    lamp("panel", "AREA", (-0.6, 0, 2.3), energy=15, color=(0.3, 0.3, 1), shape="RECTANGLE", size=0.3, size_y=0.5)
+    lamp("panel", "AREA", (-0.6, 0, 2.3), energy=15, color=(0.3, 0.3, 1), shape="RECTANGLE", size=1.5, size_y=2.5)
     lamp("sun", "SUN", (0, 0, 5), (35, 0, 20), energy=0.7, angle=0.001)
     background = scene.world.node_tree.nodes["Background"]
     background.inputs["Strength"].default_value = 0.5

@@ -52,7 +52,7 @@ def simplify(material: Any, swatches: Swatches, notes: Notes) -> None:
         notes.add("shaders in node groups are not read; the viewport's colour is used", material.name)
     principled = _as_principled(material, [(weight, node) for weight, node in shaders if node.type != "GROUP"], surface)
     if not shaders:
-        notes.add("materials with no surface, such as fog, are made invisible", material.name)
+        notes.add("materials with no surface, such as fog, are left out", material.name)
         principled.inputs["Alpha"].default_value = 0.0
     material.node_tree.links.new(principled.outputs[0], surface)
     for socket in (principled.inputs[name] for name in _READ):
