@@ -12,8 +12,12 @@ class Notes:
         self._file = file
         self.lines: list[str] = []
 
-    def tell(self, what: str, override: str) -> None:
+    def record(self, what: str, override: str) -> None:
+        """For the report alone: what nearly every model needs is not worth a warning."""
         self.lines.append(f"{what}; {override}")
+
+    def tell(self, what: str, override: str) -> None:
+        self.record(what, override)
         warn(f"{self._file}: {self.lines[-1]}")
 
 

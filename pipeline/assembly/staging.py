@@ -20,7 +20,7 @@ from pipeline.assembly.views.cameras import completed, targeted
 from pipeline.assembly.views.inside import room_views
 from pipeline.readers.model import Model
 from pipeline.scene.description import SceneSettings
-from pipeline.scene.guide import Kind
+from pipeline.scene.guide import Guide, Kind
 from pipeline.scene.types import Camera, Scene
 
 
@@ -46,13 +46,20 @@ def staged(probe: Probe, model: Model, settings: SceneSettings, intent: Intent, 
         suns = [-np.array(light.direction) for light in scene.lights if light.kind == "directional"]
         view = outside.building_view(probe, plan, suns[0] if suns else None)
         views.insert(outside_place, replace(view, name="outside" if model.spaces else ""))
-    if not given and len(plan.rooms) > 1:
-        found = f"{counted(len(plan.rooms), 'room')} on {counted(len(plan.storeys), 'storey')}"
-        notes.tell(f"{len(views)} views were chosen for {found}", "scene.cameras sets your own")
-
+    guide = plan.guide(_kind(probe, plan, settings), _doors(probe, plan, intent))
+    if not given:
+        _tell_views(len(views), guide, notes)
     cameras = tuple(replace(camera, exposure=model.stated.exposure) for camera in completed(views))
-    scene = replace(scene, cameras=cameras, guide=plan.guide(_kind(probe, plan, settings), _doors(probe, plan, intent)))
-    return with_one_sided_globes(Probe(scene))
+    return with_one_sided_globes(Probe(replace(scene, cameras=cameras, guide=guide)))
+
+
+def _tell_views(count: int, guide: Guide, notes: Notes) -> None:
+    found = f"{counted(len(guide.rooms), 'room')} on {counted(len(guide.storeys), 'storey')}"
+    settings = (
+        "scene.cameras, scene.kind and scene.doors override" if guide.doors else "scene.cameras and scene.kind override"
+    )
+    say = notes.tell if len(guide.rooms) > 1 else notes.record
+    say(f"{count} views were chosen for {found if guide.rooms else 'it, as an object'}", settings)
 
 
 _LIGHTING = {"daylight": in_daylight, "studio": in_a_studio}

@@ -24,6 +24,9 @@ _MOST_LAYERS = 6  # of glass, and of the backs of walls
 _LIFT = 2e-6  # of the scene's size
 _UNNOTICED = 0.3  # stops: a view that wants less change than this keeps the display's exposure
 _MOST_GAIN = 4.0  # stops: beyond that a dark place stays dark, since the bake is too coarse there to be shown
+_WALLED = 0.7  # of level rays, from a room that has no roof
+# A meter makes a white room grey. So a room is lifted until this quantile of its radiance reaches this key.
+_BRIGHT, _BRIGHT_KEY, _MOST_LIFT = 0.8, 0.55, 1.8
 _STATIONS_OUTSIDE, _FROM_THE_WALL = 12, 0.7  # the latter in heights of a storey
 
 
@@ -31,6 +34,8 @@ class _LightMeter:
     def __init__(self, walkthrough: Walkthrough) -> None:
         parts, self._usual = walkthrough.parts, walkthrough.display.exposure
         self._has_sky = walkthrough.sky is not None
+        # A lone view keeps the display's exposure, which was metered for it, and the rest must agree with that.
+        self._airy = len(walkthrough.cameras) > 1
         firsts = np.cumsum([0, *(len(part.positions) for part in parts)])
         self._positions = np.concatenate([part.positions for part in parts])
         self._triangles = np.concatenate([part.triangles + first for part, first in zip(parts, firsts, strict=False)])
@@ -52,8 +57,13 @@ class _LightMeter:
         return np.where(hit >= 0, distance, np.inf)
 
     def exposure(self, eye: Array, directions: Array) -> float:
-        open_air = self._has_sky and not np.isfinite(self.distances(eye, UP)[0])
-        wanted = metered_exposure(*self._read(eye, directions), open_air)
+        overhead, around = self.distances(eye, UP), self.distances(eye, compass(16))
+        open_air = self._has_sky and not np.isfinite(overhead[0]) and np.isfinite(around).mean() < _WALLED
+        lit, reflected = self._read(eye, directions)
+        wanted = metered_exposure(lit, reflected, bool(open_air))
+        if wanted and self._airy and not open_air:
+            bright = wanted * np.quantile(reflected[reflected > 0], _BRIGHT)
+            wanted *= float(np.clip(_BRIGHT_KEY / bright, 1, _MOST_LIFT))
         stops = min(np.log2(wanted / self._usual), _MOST_GAIN) if wanted else 0.0
         return self._usual if abs(stops) < _UNNOTICED else float(self._usual * 2**stops)
 
@@ -87,7 +97,6 @@ def with_exposures(walkthrough: Walkthrough) -> Walkthrough:
     def view_exposure(camera: Camera) -> float:
         return meter.exposure(np.array(camera.position), pixel_directions(camera, _PIXELS))
 
-    # The display's exposure was metered for a lone view.
     several = len(walkthrough.cameras) > 1
     views = [Meter(camera.position, view_exposure(camera) if several else usual) for camera in walkthrough.cameras]
     places = [Meter(room.eye, meter.exposure(np.array(room.eye), _AROUND)) for room in guide.rooms]

@@ -6,7 +6,7 @@ import trimesh
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from tests.support.houses import TABLE, as_glb, as_obj, bare, block, faces_of, house, moved, told
+from tests.support.houses import TABLE, as_glb, as_obj, ball, bare, block, faces_of, house, moved, names, told
 from tests.support.writers import load, refusal, write
 
 Z_UP = np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]])
@@ -39,6 +39,14 @@ def test_a_flat_with_no_roof_is_first_seen_from_above_and_a_stray_figure_is_igno
     first = scene.cameras[0]
     assert len(scene.guide.rooms) == 2 and first.position[1] > 8
     assert np.linalg.norm(np.subtract(first.target, (0, 1.3, -1.5))) < 1.5
+
+
+def test_a_house_is_found_on_a_plot_with_a_fence_and_trees(tmp_path):
+    plot = {"lawn": block((-30, -0.5, -30), (30, -0.05, 30)), "fence": block((-30, 0, 29.9), (30, 1.2, 30))}
+    plot |= {f"tree{x}{z}": ball((x, 5, z), 3) for x in (-25, 22) for z in (-24, 20)}
+    scene = bare(as_glb(tmp_path, house() | plot))
+    assert [room_of(room.eye) for room in scene.guide.rooms] == [(0, "front"), (0, "back")]
+    assert "ground" not in names(scene) and np.linalg.norm(scene.cameras[1].position) < 20
 
 
 def test_doors_go_by_name_too_and_the_setting_wins(tmp_path):

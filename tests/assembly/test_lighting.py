@@ -81,10 +81,10 @@ def test_a_screen_does_not_light_a_house_but_a_lamp_does(tmp_path):
 
 
 @pytest.mark.parametrize("cameras", [{}, {"far": {"position": [0, 2, 6], "target": [0, 0.5, 0]}}])
-def test_a_night_scene_lit_by_one_small_source_is_left_alone(tmp_path, cameras):
+def test_a_night_scene_lit_by_one_small_source_is_left_alone(tmp_path, warnings, cameras):
     parts = LAWN | {"table": TABLE, "flame": ball((0, 1.5, 0.8), 0.02)}
     scene = bare(as_glb(tmp_path, parts, {"flame": glowing(800)}), cameras=cameras)
-    assert (scene.sky, scene.lights, scene.notes, names(scene)) == (None, (), (), list(parts))
+    assert (scene.sky, scene.lights, warnings, names(scene)) == (None, (), [], list(parts))
 
 
 @pytest.mark.parametrize("settings", [{}, {"sky": 1}, {"sky": 0}])

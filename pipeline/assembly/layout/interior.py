@@ -6,18 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.assembly.directions import UP, compass
-from pipeline.assembly.probe import Probe
+from pipeline.assembly.probe import Hits, Probe
 from pipeline.scene.types import Array
 
 USUAL_HEIGHT = 2.7  # metres from floor to ceiling
 _LOWEST, _HIGHEST = 1.9, 20.0  # metres: beyond these a room is not drawn to scale
-_COLUMNS, _MOST_LAYERS, _STATIONS, _RAYS = 56, 200, 2000, 16
+_COLUMNS, _MOST_LAYERS, _STATIONS, _RAYS = 64, 200, 3000, 16
 _STEEP, _PLUMB, _LEVEL = 0.3, 0.05, 0.98  # heights of a unit normal
 _STRAY = 0.005  # of the walls' area may lie beyond their bounds on each side, such as a figure left at the origin
 WALLED = 0.6  # of level rays end on a wall; a room with one wall missing still counts
 _EYE, _KNEE = 0.6, 0.2  # of the headroom
 _CAVITY = 0.15  # of the headroom: with walls as near as this, or backs twice as far, a point is within a wall
 _LEAST_VOLUME = 0.1  # of the walls' bounds
+_FRONTED = 0.01  # of the volume that shows only backs
+_ROOFED = 0.3  # of the volume between walls: with this much under a roof, the rest is courtyards
+_EAVES = 1.5  # metres from the outermost floor, within which a wall belongs to the house
+_WIDE = 1.4  # times its height, at least, for a building
 _LIVED_IN = 0.02  # of level rays pass over furniture or a sill
 
 
@@ -27,8 +31,7 @@ class Interior:
     high: Array
     height: float  # of a typical room
     roofed: bool
-    walled: float  # the share of level rays that end on a wall
-    clutter: float  # the share that go further at eye height than at the knee
+    clutter: float  # the share of level rays that go further at eye height than at the knee
     habitable: bool  # it is a building, and not a hollow thing such as a cupboard
     floors: Array  # (N,) heights of sample points on the floors
     headroom: Array  # (N,) over each
@@ -36,7 +39,7 @@ class Interior:
 
     @property
     def to_scale(self) -> bool:
-        return _LOWEST <= self.height <= _HIGHEST
+        return _is_room_high(self.height)
 
     @property
     def metre(self) -> float:
@@ -51,44 +54,79 @@ class _Gaps(NamedTuple):
     headroom: Array  # under the open sky, to the top of the walls
     roofed: Array
 
+    def where(self, chosen: Array) -> "_Gaps":
+        return _Gaps(*(column[chosen] for column in self))
+
+
+class _Stations(NamedTuple):
+    """Places between walls. Each stands for the same volume, so the insides of slabs and furniture count for little."""
+
+    gaps: _Gaps
+    eye: Hits  # level rays
+    volume: float  # of each
+
 
 def find_interior(probe: Probe) -> Interior | None:
     walls = probe.areas * (np.abs(probe.normals[:, 1]) < _STEEP)
     if not walls.any():
         return None
-    low, high = _bounds(probe, walls)
-    if (high - low).min() < 100 * probe.step:
-        return None
-    gaps = _gaps(probe, low, high)
-    if not gaps.headroom.sum() > 0:
-        return None
-    # Stations stand for equal volumes, so that the insides of slabs and furniture count for little.
-    volumes = np.cumsum(gaps.headroom)
-    chosen = np.searchsorted(volumes, volumes[-1] * (np.arange(_STATIONS) + 0.5) / _STATIONS)
-    feet, headroom, roofed = (column[chosen] for column in gaps)
-    eye, knee = (probe.cast((feet + UP * x * headroom[:, None])[:, None], compass(_RAYS)) for x in (_EYE, _KNEE))
-    cavity = np.median(eye.distance, axis=1) < np.where(eye.back.mean(axis=1) > 0.5, 2, 1) * _CAVITY * headroom
-    inside = (eye.found.mean(axis=1) >= WALLED) & ~cavity
-    if (inside & roofed).sum() > 0.3 * inside.sum():
-        inside &= roofed
-    if inside.mean() * volumes[-1] / _COLUMNS**2 < _LEAST_VOLUME * (high - low)[1]:
-        return None
+    bounds = _bounds(probe, walls)
+    stations = _stations(probe, *bounds)
+    if stations and not _fill(stations, *bounds) and _is_room_high(np.median(stations.gaps.headroom)):
+        # A house on a plot with trees and fences: look again at the house alone.
+        middles = probe.scene.geometry.positions[probe.scene.geometry.triangles[:, 0]][:, [0, 2]]
+        low, high = np.quantile(stations.gaps.feet[:, [0, 2]], [_STRAY, 1 - _STRAY], axis=0)
+        walls *= ((middles > low - _EAVES) & (middles < high + _EAVES)).all(axis=1)
+        if walls.any():
+            bounds = _bounds(probe, walls)
+            stations = _stations(probe, *bounds)
+    return _described(probe, stations, *bounds) if stations and _fill(stations, *bounds) else None
 
-    eye, knee, headroom = eye.where(inside), knee.where(inside), headroom[inside]
-    height, walled = float(np.median(headroom)), float(eye.found.mean())
-    areas = volumes[-1] / _STATIONS / headroom * np.prod((high - low)[[0, 2]]) / _COLUMNS**2
-    clutter = float((eye.distance > knee.distance + 0.1 * height).mean())
-    plumb = float((np.abs(eye.normal[eye.found][:, 1]) < _PLUMB).mean())
-    if _LOWEST <= height <= _HIGHEST:
+
+def _is_room_high(height: float) -> bool:
+    return bool(_LOWEST <= height <= _HIGHEST)
+
+
+def _fill(stations: _Stations, low: Array, high: Array) -> bool:
+    return bool(stations.volume * len(stations.gaps.feet) >= _LEAST_VOLUME * np.prod(high - low))
+
+
+def _stations(probe: Probe, low: Array, high: Array) -> _Stations | None:
+    if (high - low).min() < 100 * probe.step or not (gaps := _gaps(probe, low, high)).headroom.sum() > 0:
+        return None
+    ends = np.cumsum(gaps.headroom)
+    gaps = gaps.where(np.searchsorted(ends, ends[-1] * (np.arange(_STATIONS) + 0.5) / _STATIONS))
+    eye = _level_rays(probe, gaps, _EYE)
+    narrow = np.where(eye.back.mean(axis=1) > 0.5, 2, 1) * _CAVITY * gaps.headroom
+    inside = (eye.found.mean(axis=1) >= WALLED) & (np.median(eye.distance, axis=1) > narrow)
+    # If some rooms show their fronts, then what shows only backs is solid: a terrain, or the crown of a tree.
+    solid = ~eye.front.any(axis=1)
+    if (inside & (eye.front.mean(axis=1) > 0.5)).sum() > _FRONTED * (inside & solid).sum():
+        inside &= ~solid
+    if (inside & gaps.roofed).sum() > _ROOFED * inside.sum():
+        inside &= gaps.roofed
+    volume = ends[-1] / _STATIONS * np.prod((high - low)[[0, 2]]) / _COLUMNS**2
+    return _Stations(gaps.where(inside), eye.where(inside), float(volume)) if inside.any() else None
+
+
+def _level_rays(probe: Probe, gaps: _Gaps, share_of_headroom: float) -> Hits:
+    return probe.cast((gaps.feet + UP * share_of_headroom * gaps.headroom[:, None])[:, None], compass(_RAYS))
+
+
+def _described(probe: Probe, stations: _Stations, low: Array, high: Array) -> Interior:
+    gaps, eye, volume = stations
+    height = float(np.median(gaps.headroom))
+    clutter = float((eye.distance > _level_rays(probe, gaps, _KNEE).distance + 0.1 * height).mean())
+    plumb = (np.abs(eye.normal[eye.found][:, 1]) < _PLUMB).mean()
+    if _is_room_high(height):
         # The inside of a plain hollow shape shows only backs.
-        signs_of_life = clutter > _LIVED_IN or eye.front.mean() > 0.4 or _holds(probe, lamps=True)
-        habitable = plumb > 0.4 and signs_of_life
+        habitable = plumb > 0.4 and (clutter > _LIVED_IN or eye.front.mean() > 0.4 or _holds(probe, lamps=True))
     else:
-        # A cupboard is shallow or open at the front, and a car has no plumb walls.
-        wide = (high - low)[[0, 2]].min() > 1.4 * height
-        habitable = plumb > 0.7 and ((wide and walled > 0.8 and clutter > _LIVED_IN) or _holds(probe, lamps=False))
-    covered = bool(roofed[inside].mean() > 0.5)
-    return Interior(low, high, height, covered, walled, clutter, bool(habitable), feet[inside, 1], headroom, areas)
+        # With no scale to go by, more is asked. A cupboard is shallow or open at the front; a car has no plumb walls.
+        roomlike = (high - low)[[0, 2]].min() > _WIDE * height and eye.found.mean() > 0.8 and clutter > _LIVED_IN
+        habitable = plumb > 0.7 and (roomlike or _holds(probe, lamps=False))
+    roofed, areas = bool(gaps.roofed.mean() > 0.5), volume / gaps.headroom
+    return Interior(low, high, height, roofed, clutter, bool(habitable), gaps.feet[:, 1], gaps.headroom, areas)
 
 
 def _bounds(probe: Probe, walls: Array) -> tuple[Array, Array]:

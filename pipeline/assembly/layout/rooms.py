@@ -18,7 +18,7 @@ _HEAD, _LINTEL = 1.75, 2.3  # walls are sought above most furniture, and above m
 _STOREYS_APART = 1.9
 _STEP = 0.6  # a floor this far from the storey's still belongs to it
 _SMALLEST_STOREY = 0.04  # of the largest
-_CELL, _MOST_CELLS = 0.12, 60_000  # cells on all storeys together
+_CELL, _MOST_CELLS = 0.12, 200_000  # cells on all storeys together
 _HALF_DOORWAY = 0.55  # a passage narrower than twice this parts two rooms
 _HALF_CUPBOARD = 0.4  # a room is wider than twice this
 

@@ -92,13 +92,14 @@ def in_daylight(stage: Stage, settings: SceneSettings, notes: Notes) -> Scene:
     lamplight = arrival.in_rooms(probe, plan) if plan.rooms else arrival.in_views(probe, views)
     keeps_its_sun = settings.sun is None and _own_sun(scene) > 0
     lux = _own_sun(scene) if keeps_its_sun else wanted.intensity
-    level = lux / skies.SUN_OVER_SKY if lux else _sky_level(scene, lamplight)
+    contrast = skies.HAZY_SUN_OVER_SKY if plan.roofless else skies.SUN_OVER_SKY
+    level = lux / contrast if lux else _sky_level(scene, lamplight)
 
     added = "a sky"
     if not keeps_its_sun:
         height = wanted.height or (_SUN_HEIGHT_WITH_NO_ROOF if plan.roofless else _SUN_HEIGHT)
         bearing = _best_bearing(stage, height) if wanted.bearing is None else wanted.bearing
-        sun = skies.sun(height, bearing, level * skies.SUN_OVER_SKY)
+        sun = skies.sun(height, bearing, level * contrast)
         scene = replace(scene, lights=(*(light for light in scene.lights if light.kind != "directional"), sun))
         added = f"a sun {height:g} degrees high at bearing {bearing:g}"
     if scene.sky is None:
@@ -109,7 +110,7 @@ def in_daylight(stage: Stage, settings: SceneSettings, notes: Notes) -> Scene:
             "scene.sun or scene.sky set your own, and scene.lighting: own adds none",
         )
 
-    if plan.rooms and settings.fill:
+    if plan.rooms and settings.fill and not all(material.unlit for material in probe.materials):
         unlit = [room for room, lit in zip(plan.rooms, arrival.lit_rooms(lamplight), strict=True) if not lit]
         if dark := [spots for room in unlit if (spots := props.dark_spots(probe, plan, room))]:
             scene = props.with_panels(scene, [spot for spots in dark for spot in spots], level)

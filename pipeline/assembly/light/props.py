@@ -17,10 +17,11 @@ _GROUND_REACH = 5.0  # times the model's radius; further out, the sky takes over
 _THRESHOLD = 0.03  # metres from the ground up to a building's floor
 _GLASS = re.compile(r"(?<![a-z])(glass?|glazing|verre|vitr(e|age)|vidrio|vetro|стекло)(?![a-z])", re.IGNORECASE)
 _DARK = 0.015  # of directions see the sky; in a room with a good window, 0.03 do
+_DEEP = 0.3  # of what the brightest part of the same room sees
 _BY_A_WINDOW = 2  # panels' worth of floor that one window can light
-_PANEL_LUMINANCE = 5.0  # times the sky's
+_PANEL_LUMINANCE = 10.0  # times the sky's
 _PANEL_COLOR = np.array([1.04, 1.0, 0.92])
-_PANEL_SHARE = 0.03  # of the floor area, which with that luminance lights a room as a good window does
+_PANEL_SHARE = 0.007  # of a room's surfaces, which at that luminance lights it as a good window does
 _FLOOR_PER_PANEL, _MOST_PANELS = 12.0, 16  # square metres; in one room
 _PANEL_DROP = 0.005  # metres under the ceiling
 
@@ -59,8 +60,10 @@ def dark_spots(probe: Probe, plan: Plan, room: Place) -> list[tuple[Array, float
     # The dark corner of a room with a good window is natural, and a small room has no more than that.
     if count <= _BY_A_WINDOW and sky.mean() >= _DARK / 2:
         return []
-    spots = spots[sky.mean(axis=1) < _DARK]
-    half = float(min(np.sqrt(_PANEL_SHARE * room.area / count) / 2, 0.3 * room.clearance.max()))
+    spots = spots[sky.mean(axis=1) < max(_DARK, _DEEP * sky.mean(axis=1).max())]
+    storey = plan.storeys[room.storey]
+    surfaces = 2 * room.area + 4 * np.sqrt(room.area) * (storey.ceiling - storey.floor)
+    half = float(min(np.sqrt(_PANEL_SHARE * surfaces / count) / 2, 0.35 * room.clearance.max()))
     # Under the lowest of the ceiling's points, where it slopes or has beams.
     headroom = probe.cast(spots[:, None] + np.sqrt(2) * half * compass(8), UP).distance.min(axis=1)
     spots = spots + UP * (np.where(np.isfinite(headroom), headroom, 0) - _PANEL_DROP * plan.metre)[:, None]

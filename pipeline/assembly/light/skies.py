@@ -15,6 +15,7 @@ GROUND = np.array([0.42, 0.39, 0.33])  # pale paving, which throws warm light up
 BACKDROP = np.full(3, 0.55)
 # Lux over the sky's cd/m2. A real sun is twice as strong, and leaves shadows too dark for one exposure.
 SUN_OVER_SKY = 7.0
+HAZY_SUN_OVER_SKY = 3.5  # for rooms with no roof, whose walls hide most of the sky
 _ROWS = 64
 # Paler than the real sky, as a camera's white balance would show it; else rooms come out blue.
 _ZENITH, _HORIZON = np.array([0.66, 0.86, 1.3]), np.array([1.5, 1.68, 1.92])

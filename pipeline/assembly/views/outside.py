@@ -11,7 +11,7 @@ from pipeline.scene.types import Array, Camera
 
 _FOV = 35.0
 _LENS = np.tan(np.radians(_FOV) / 2)
-_OBJECT_FILLS, _BUILDING_FILLS = 0.8, 0.9  # of the picture
+_OBJECT_FILLS, _BUILDING_FILLS = 0.8, 0.92  # of the picture
 _STREET_ELEVATION, _DOLLHOUSE_ELEVATION = 6.0, 58.0
 _SUNLIT = 0.7  # of what is seen of a building, at best; one side in shade gives it form
 _BLIND = 0.25  # of a building's outside: with more one-sided backs than this, it was made to be seen from within
@@ -41,6 +41,9 @@ def building_view(probe: Probe, plan: Plan, to_sun: Array | None) -> Camera:
     own = _on_building(hits, bounds) & ~hits.blind
     glazing = (own & probe.clear[hits.owner]).mean(axis=1) / (own.mean(axis=1) + 1e-6)
     scores = np.sqrt(own.mean(axis=1)) * variety(probe, hits, plan.metre) * (1 + 5 * glazing)
+    if plan.roofless:  # the plan should fill the picture, which it does best when square to it
+        spans = np.abs(picture_axes(-outward)) @ (bounds[1] - bounds[0])
+        scores /= np.maximum(spans[0] / ASPECT, spans[1]) ** 4
     if to_sun is not None:
         sunlit = own & (hits.normal @ to_sun > 0.2) & ~probe.cast_through_glass(probe.leaving(hits), to_sun).found
         scores *= 1 - np.abs(sunlit.sum(axis=1) / (own.sum(axis=1) + 1) - _SUNLIT)
