@@ -16,6 +16,7 @@ _UNIT_NAMES = {"mm": "millimetres", "cm": "centimetres", "in": "inches"}
 _ENOUGH_SIGNS = 2
 _TOUCHING = 0.005  # of the model's size, from its lowest point
 _FOOTPRINT = 0.2  # of the plan, for a base to stand on
+_SHEET = 0.05  # thickness over the shorter side
 _SQUAT = 0.75  # height over the shorter side of the plan
 
 
@@ -31,6 +32,9 @@ def stood_up(probe: Probe, stated: Stated, from_cad: bool, notes: Notes) -> Scen
     as_is, if_turned = _signs_of_standing(probe), _signs_of_standing(turned)
     y_clutter, z_clutter = (_clutter(find_interior(candidate)) for candidate in (probe, turned))
     signs = if_turned - as_is + _ENOUGH_SIGNS * (int(z_clutter > 1.5 * y_clutter) - int(y_clutter > 1.5 * z_clutter))
+    width, height, depth = probe.high - probe.low
+    if depth < _SHEET * min(width, height):  # a picture or a floor: every sign then says the same thing once more
+        signs = 1
     # A tool's habit outweighs the shape, unless every sign is against it.
     habit = {"z": 2 * _ENOUGH_SIGNS, "y": -_ENOUGH_SIGNS, None: int(from_cad)}[stated.likely_up]
     if signs + habit < _ENOUGH_SIGNS:

@@ -122,3 +122,8 @@ def test_an_stl_stands_on_its_base(tmp_path, axes):
     trimesh.Trimesh(**trimesh.triangles.to_kwargs(cone @ axes.T)).export(file)
     positions = load(file, cameras={}).geometry.positions
     assert_allclose([positions.min(axis=0), positions.max(axis=0)], [(-1, 0, -1), (1, 3, 1)], atol=1e-6)
+
+
+def test_an_upright_card_stays_upright(tmp_path):
+    card = {"card": block((0, 0, 0), (1, 1, 0.01))}
+    assert_allclose(faces_of(load(as_obj(tmp_path, card), cameras={}), "card"), card["card"])

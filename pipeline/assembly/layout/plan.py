@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pipeline.assembly.directions import UP
 from pipeline.assembly.layout.interior import Interior, find_interior
 from pipeline.assembly.layout.rooms import Place, find_rooms, find_storeys
 from pipeline.assembly.probe import Probe
@@ -11,6 +12,8 @@ from pipeline.readers.model import Model, vec3
 from pipeline.scene.guide import Guide, Kind, Room, Storey
 from pipeline.scene.types import Array
 
+_PLINTH = 0.3  # metres below the lowest floor; foundations lie deeper
+_ROOF_RAYS = 400
 _SMALLEST_HOUSE = (5.0, 2.5, 5.0)  # metres
 
 
@@ -35,13 +38,16 @@ class Plan:
 
     def bounds(self, probe: Probe) -> tuple[Array, Array]:
         """Of what is worth looking at."""
-        low, high = probe.core
         if self.interior is None or not self.rooms:
-            return low, high
-        eaves = np.array([self.metre, np.inf if self.interior.roofed else 0, self.metre])
-        roof = np.minimum(self.interior.high + eaves, high)
-        roof[1] = min(roof[1], self.interior.high[1] + 2 * self.interior.height)
-        return np.maximum(self.interior.low - self.metre * np.array([1, 0, 1]), low), roof
+            return probe.core
+        eaves = self.metre * np.array([1.0, 0.0, 1.0])
+        low, high = np.maximum(self.interior.low - eaves, probe.low), np.minimum(self.interior.high + eaves, probe.high)
+        above = np.random.default_rng(0).uniform(self.interior.low, self.interior.high, (_ROOF_RAYS, 3))
+        above[:, 1] = probe.high[1] + probe.step
+        roof = probe.cast(above, -UP)
+        low[1] = max(low[1], self.storeys[0].floor - _PLINTH * self.metre)
+        high[1] = roof.point[roof.found, 1].max(initial=high[1])
+        return low, high
 
     def guide(self, kind: Kind | None, doors: tuple[str, ...]) -> Guide:
         rooms = (Room(x.name or f"Room {number}", x.storey, vec3(x.eye)) for number, x in enumerate(self.rooms, 1))

@@ -84,8 +84,9 @@ def _framing(probe: Probe, bounds: Bounds, outward: Array, fills: float) -> Came
     low, high = bounds
     points = probe.scene.geometry.positions
     points = points[:: max(len(points) // 50_000, 1)]
-    within = ((points >= low) & (points <= high)).all(axis=1)
-    points = points[within] if within.mean() > 0.5 else np.clip(points, low, high)
+    within = points[((points >= low - probe.step) & (points <= high + probe.step)).all(axis=1)]
+    outlined = len(within) and (np.ptp(within, axis=0) >= 0.6 * (high - low)).all()
+    points = within if outlined else np.clip(points, low, high)
     target, axes = (low + high) / 2, np.array(picture_axes(-outward))
     for _ in range(3):
         across, nearer = (points - target) @ axes.T, (points - target) @ outward
