@@ -50,9 +50,10 @@ def with_reflections(walkthrough: Walkthrough, lamps: Sequence[Light]) -> Walkth
         [piece.part for piece in pieces],
         np.array([piece.mirror for piece in pieces]),
         np.array([piece.finish.prominence for piece in pieces]),
+        sight := sight_of(pieces),
     )
     curved = np.array([piece.mirror < 0 for piece in pieces] + [False] * len(rough))
-    hosts, island_probe = share_probes(islands, sight := sight_of(pieces), curved)
+    hosts, island_probe = share_probes(islands, sight, curved)
     count, pieces = len(pieces), list(_split(pieces, "probe", [island_probe[row] for row in islands.of_triangle]))
     sight = sight if len(pieces) == count else sight_of(pieces)
 

@@ -24,6 +24,7 @@ _TILT_CELLS, _PLACE_CELL = 40, 0.02  # how coarsely triangles vote for a plane
 class _Faces(NamedTuple):
     corners: Array  # (F, 3, 3)
     normal: Array  # (F, 3)
+    shading: Array  # (F, 3): the mean of its corners' normals
     area: Array
     flat: Array  # bool: shaded as a plane, and not as a facet of something round
     finish: Array  # (F, 3), as `Finish`
@@ -54,7 +55,9 @@ def _faces(parts: Sequence[Part], finishes: Sequence[Finish], glass: Array) -> _
     turns = np.linalg.norm(np.roll(shading, -1, axis=1) - shading, axis=2)
     flat = (turns <= _MOST_CURVATURE * np.linalg.norm(edges, axis=2)).all(axis=1)
     area, slack = np.linalg.norm(doubled, axis=1) / 2, np.where(glass, _SAME_PANE, _SAME_PLACE)[part]
-    return _Faces(corners, unit_rows(doubled), area, flat, np.array(finishes)[part], slack, part)
+    return _Faces(
+        corners, unit_rows(doubled), unit_rows(shading.sum(axis=1)), area, flat, np.array(finishes)[part], slack, part
+    )
 
 
 def _likeliest_faces(faces: _Faces) -> Array:
@@ -70,9 +73,9 @@ def _likeliest_faces(faces: _Faces) -> Array:
 
 
 def _in_plane_of(seed: int, faces: _Faces, free: Array) -> Array:
-    """Of the free faces. A sliver's own normal is mostly rounding, so it need only face the same way."""
+    """Of the free faces. A sliver's own normal is mostly rounding, so its shading normal may speak for it."""
     facing = faces.normal @ faces.normal[seed]
-    near = np.flatnonzero(free & (facing > 0.9))
+    near = np.flatnonzero(free & (np.maximum(facing, faces.shading @ faces.normal[seed]) > _SAME_TILT))
     level = near[facing[near] > _SAME_TILT]
     normal, point = faces.normal[seed], faces.corners[seed, 0]
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from pipeline._vector import Array, unit_rows
 from pipeline.shading.surface import mean_surfaces
@@ -11,6 +12,7 @@ from pipeline.tracing.rays import Tracer
 
 _SWELL = 2e-6  # of the largest coordinate, well above float32's rounding: parts the two sides of a sheet
 _MOST_SKIPS = 12
+_NEAREST_EYES = 4
 
 
 class Sight:
@@ -25,6 +27,9 @@ class Sight:
         self._triangles = np.concatenate([np.zeros((0, 3), int), *(parts[i].triangles + starts[i] for i in opaque)])
         self._part = np.repeat([*opaque, -1], [*(len(parts[i].triangles) for i in opaque), 1])  # the last is no hit
         self._tracer = Tracer(positions + self.gap / 4 * np.concatenate([p.normals for p in parts]), self._triangles)
+
+        eyes = [*(camera.position for camera in walkthrough.cameras), *(room.eye for room in walkthrough.guide.rooms)]
+        self._eyes = np.array(eyes, np.float64)
 
         def radiance(part: Part) -> Array:
             surface = surfaces[part.material]
@@ -55,6 +60,15 @@ class Sight:
         offsets = points - eyes
         reach = np.linalg.norm(offsets, axis=-1)
         return self.cast(eyes, unit_rows(offsets), unseen)[1] >= 0.99 * reach - self.gap
+
+    def visited(self, points: Array, normals: Array) -> Array:
+        """(N,) bool: whether a near camera, or the middle of a near room, sees the front of each point."""
+        nearest = KDTree(self._eyes).query(points, list(range(1, min(_NEAREST_EYES, len(self._eyes)) + 1)))[1]
+        seen = np.zeros(len(points), bool)
+        for eyes in self._eyes[nearest.T]:
+            asked = np.flatnonzero(~seen & (np.einsum("ni,ni->n", eyes - points, normals) > 0))
+            seen[asked] = self.sees(points[asked] + self.gap * normals[asked], eyes[asked])
+        return seen
 
     def lies_on(self, triangles: Array, chosen_parts: Array) -> Array:
         return np.append(chosen_parts, False)[self._part[triangles]]

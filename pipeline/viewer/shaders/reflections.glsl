@@ -1,4 +1,4 @@
-// Sharp reflections, from pictures of the bake that the viewer has drawn. For fragment shaders; follows lighting.glsl.
+// Sharp reflections, from pictures of the bake that the viewer has drawn. For fragment shaders; follows strays.glsl.
 // A picture's alpha is its `nearness`: 0 for the sky.
 // The viewer defines MIRRORED, PROBED or both for the pictures that it has, and BLURRED unless the finish is clear.
 // Where a reflection is FAINT, its probe is read with less care.
@@ -20,7 +20,8 @@ const int PROBE_TAPS = 4;
 #else
 const int PROBE_TAPS = 12;
 #endif
-const int MARCH_STEPS = 8, HALVINGS = 4;
+const int MARCH_STEPS = 8, HALVINGS = 5;
+const float MARCH_BLUR = 1.0 / 128.0;  // radians: the last halving's width, over which outlines must be smooth
 const float TAIL_REACHED = 0.91;  // taps stop short of GGX's endless tail
 const float LEAST_BLUR = 0.3;  // texels: a narrower lobe takes one tap
 const float PIXEL_BLUR = 2.0;  // a reflection turns twice as fast as the normal
@@ -34,6 +35,7 @@ uniform vec2 probeScale;  // texels in a radian, and radiance for each stored un
 uniform sampler2D mirrorMap;
 uniform mat4 mirrorMatrix;  // from the scene to texture coordinates, times w
 uniform vec4 mirrorBounds;  // the lowest and the highest coordinates that were drawn
+uniform vec2 mirrorTexel;  // its size, if alpha holds the tags of strays.glsl; else 0
 uniform vec3 mirrorNormal;
 uniform vec3 mirrorScale;  // as probeScale; then the picture's share against the probe's
 
@@ -99,6 +101,10 @@ vec3 fromMirror(vec3 point, float eyeDistance, Lobe lobe) {
         }
         return sum.rgb * (mirrorScale.y / sum.a);
     }
+#else
+    vec4 right = vec4(mirrorTexel.x * onward.w, 0.0, 0.0, 0.0), up = vec4(0.0, mirrorTexel.y * onward.w, 0.0, 0.0);
+    sharpest.rgb = mended(
+        sharpest, mirrorAt(onward - right, 0.0), mirrorAt(onward + right, 0.0), mirrorAt(onward - up, 0.0), mirrorAt(onward + up, 0.0));
 #endif
     return reflectance(lobe, dot(lobe.n, lobe.v)) * sharpest.rgb * mirrorScale.y;
 }
@@ -120,9 +126,9 @@ vec4 narrowed(vec4 stretch, vec3 start, vec3 onward, float level) {
     return stretch;
 }
 
-// Whether the gap jumps: the ray has then passed behind an outline, and met nothing.
-bool isOutline(vec4 stretch) {
-    return stretch.w - stretch.y > 0.02 + 3.0 * (stretch.z - stretch.x);
+// 1 where the gap jumps: the ray has then passed behind an outline, and met nothing. A surface's slope is about 1.
+float outlined(vec4 stretch) {
+    return smoothstep(3.0, 8.0, (stretch.w - stretch.y) / max(stretch.z - stretch.x, 1e-6));
 }
 
 // The `way` at which the ray first meets a surface (after Szirmay-Kalos et al. 2005).
@@ -139,10 +145,10 @@ float probeHit(vec3 start, vec3 onward, float level) {
         last = vec2(way, gap);
     }
     vec4 hit = narrowed(first, start, onward, level);
-    if (isOutline(hit) && second.x < 1.0) hit = narrowed(second, start, onward, level);
+    if (outlined(hit) > 0.5 && second.x < 1.0) hit = narrowed(second, start, onward, level);
+    float way = mix(hit.x, hit.z, clamp(hit.y / min(hit.y - hit.w, -1e-6), 0.0, 1.0));
     // What lies behind an outline is unknown, and most like what lies just beside it.
-    if (isOutline(hit)) return max(hit.x - exp2(level) / probeScale.x, 0.0);
-    return mix(hit.x, hit.z, clamp(hit.y / min(hit.y - hit.w, -1e-6), 0.0, 1.0));
+    return max(way - outlined(hit) * exp2(level) / probeScale.x, 0.0);
 }
 
 // A better `way`: where the ray leaves the sphere through the surface that the probe sees at this one.
@@ -165,7 +171,7 @@ vec3 fromProbe(vec3 point, Lobe lobe, float pixelTurn) {
 #ifdef FAINT
     float way = probeGuess(start, onward, probeGuess(start, onward, 1.0, log2(GUESS_BLUR * probeScale.x)), log2(max(texels, pixel)));
 #else
-    float way = probeHit(start, onward, log2(max(texels, pixel)));
+    float way = probeHit(start, onward, log2(max(max(texels, 1.0), MARCH_BLUR * probeScale.x)));
 #endif
     vec3 centre = mix(start, onward, way);
 #ifdef BLURRED

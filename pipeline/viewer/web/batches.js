@@ -26,7 +26,8 @@ function joinParts(parts) {
     count += positions.length / 3;
     return Uint32Array.from(triangles, (index) => index + start);
   });
-  const joined = { material: first.material, solid: first.solid, fits: {}, triangles: endToEnd(shifted, Uint32Array) };
+  const joined = { material: first.material, solid: first.solid, layer: first.layer, fits: {} };
+  joined.triangles = endToEnd(shifted, Uint32Array);
   for (const key of VERTEX_ARRAYS.filter((name) => first[name])) {
     joined[key] = endToEnd(
       parts.map((part) => part[key]),
@@ -45,7 +46,7 @@ export function batchedParts({ parts, materials, box: { low, high } }) {
     const alone = glossy || large || isSeeThrough(materials[part.material]);
     const cell = boxCentre(part.box).map((x, i) => Math.floor((BATCH_CELLS * (x - low[i])) / (high[i] - low[i] || 1)));
     const arrays = VERTEX_ARRAYS.filter((name) => part[name]);
-    const key = alone ? part : [part.material, part.solid, ...arrays, ...cell].join();
+    const key = alone ? part : [part.material, part.solid, part.layer, ...arrays, ...cell].join();
     if (!groups.has(key)) groups.set(key, []);
     groups.get(key).push(part);
   }

@@ -5,13 +5,14 @@ import { addScaled, clamp, dot, norm, scale, subtract } from "./vectors.js";
 import { matrixOfRows } from "./view.js";
 
 const MOST_DRAWN = 4; // each is another pass over what it shows
-const LEAST_SHOWING = 5e-4; // share of the window times strength; under it, the probe will do
+const LEAST_SHOWING = 3e-4; // share of the window times strength; under it, the probe will do
 const FULLY_SHOWING = 1.6; // times the showing of the first mirror left out: between the two, a mirror fades in
 const BLUR_REACH = 10; // radians for each unit of alpha, that the picture reaches past the mirror's outline
 const MOST_BLUR_REACH = 0.6;
 const MOST_MIRROR_PIXELS = 2.1e6;
 const HALF_SIZE_ROUGHNESS = 0.045; // from here the blur hides texels twice as wide, and from the next, four times
 const QUARTER_SIZE_ROUGHNESS = 0.13;
+const GRAZING_GAIN = 4; // strength is the root of a reflectance, which for varnish rises from 0.04 to 1
 const FAINT_STRENGTH = 0.12; // satin varnish: too dim and blurred to show the gloss of what it reflects
 const DEPTH_CLEARANCE = 2e-4; // of the eye's distance: more than surfaces are nudged by
 
@@ -20,6 +21,13 @@ export const depthBefore = ({ normal, corners }, eye) => dot(normal, subtract(ey
 
 /** Its area times its strength. */
 export const weightOf = ({ corners: [a, b, c], strength }) => norm(subtract(b, a)) * norm(subtract(c, b)) * strength;
+
+/** At a slant, a dull mirror reflects much more. */
+function strengthFrom(eye, mirror) {
+  const [a, , c] = mirror.corners;
+  const cosine = depthBefore(mirror, eye) / norm(subtract(scale(addScaled(a, c, 1), 0.5), eye));
+  return Math.min(mirror.strength * (1 + GRAZING_GAIN * (1 - cosine) ** 5), 1);
+}
 
 function areaOf(outline) {
   const doubled = outline.map(([x, y], i) => x * outline.at(i - 1)[1] - y * outline.at(i - 1)[0]);
@@ -31,7 +39,7 @@ export function chooseMirrors(mirrors, view) {
   const ranked = mirrors
     .map((mirror, index) => {
       const outline = depthBefore(mirror, view.eye) > 0 ? view.outline(mirror.corners) : [];
-      return { index, outline, showing: (areaOf(outline) / 4) * mirror.strength };
+      return { index, outline, showing: (areaOf(outline) / 4) * strengthFrom(view.eye, mirror) };
     })
     .filter(({ showing }) => showing > LEAST_SHOWING)
     .sort((a, b) => b.showing - a.showing);

@@ -10,6 +10,7 @@ import skySource from "./shaders/sky.frag";
 import targetsSource from "./shaders/targets.glsl";
 import {
   FRAGMENT_HEAD,
+  LAYER_OFFSET,
   NUDGE,
   SURFACE_FRAGMENT_HEAD,
   SURFACE_VERTEX,
@@ -135,6 +136,7 @@ export class Painter {
     const defines = { ...targetDefines(pass), ...reading };
     const clusters = item.clusters.inView(pass.view);
     const fine = (cluster) => mode === "extended" && !pass.filtering && isVertexLit(cluster, pass.view.eye, pass.blurred);
+    this.gl.polygonOffset(...LAYER_OFFSET.map((step) => step * (item.part.layer ?? 0)));
     for (const vertexLit of [false, true]) {
       const ranges = rangesOf(clusters.filter((cluster) => fine(cluster) === vertexLit));
       if (!ranges.length) continue;
@@ -144,6 +146,7 @@ export class Painter {
       this.gpu.use(program, pass.uniforms, uniforms, mirror, probe, stage);
       draw(ranges);
     }
+    this.gl.polygonOffset(0, 0);
   }
 
   #prepare(item, mode, passDefines) {

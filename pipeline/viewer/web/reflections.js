@@ -54,13 +54,14 @@ export class Reflections {
     const { view, size, viewport, blurred, faint, depth, mirrorMatrix, mirrorBounds, texelsPerRadian } = framed;
     const { gl, painter, pictures } = this;
     const items = painter.inView(view);
-    const pass = this.#pass(view, viewport, [...view.normal, depth], stops);
+    const pass = this.#pass(view, viewport, [...view.normal, blurred ? depth : 0], stops);
     const sourcesOf = this.#sources(faint ? items.filter((item) => this.largeMirrors.has(item)) : items);
     const mirrorMap = pictures.flat(size, slot, blurred);
     const draw = () => painter.paint(items, { ...pass, mode: faint ? "diffuse" : "extended", sourcesOf, blurred });
     pictures.fill(mirrorMap, gl.TEXTURE_2D, size, viewport, draw);
     if (blurred) pictures.mipmap(gl.TEXTURE_2D, mirrorMap);
-    return { mirrorMap, mirrorMatrix, mirrorBounds, mirrorScale: [texelsPerRadian, 1 / pass.uniforms.exposure, share] };
+    const mirrorScale = [texelsPerRadian, 1 / pass.uniforms.exposure, share];
+    return { mirrorMap, mirrorMatrix, mirrorBounds, mirrorScale, mirrorTexel: size.map((side) => (blurred ? 0 : 1 / side)) };
   }
 
   /** Its uniforms. A probe is drawn once, with gloss averaged over views; but large mirrors show their own probes. */

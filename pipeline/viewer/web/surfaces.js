@@ -2,6 +2,7 @@
 
 import lightingSource from "../shaders/lighting.glsl";
 import reflectionsSource from "../shaders/reflections.glsl";
+import straysSource from "../shaders/strays.glsl";
 import exposureSource from "./shaders/exposure.glsl";
 import lightsSource from "./shaders/lights.glsl";
 import surfaceFragmentSource from "./shaders/surface.glsl";
@@ -10,13 +11,16 @@ import surfaceVertexSource from "./shaders/surface.vert";
 const PRECISION = ["float", "int", "sampler2D", "samplerCube"].map((type) => `precision highp ${type};\n`).join("");
 const SHADER_HEAD = PRECISION + lightingSource;
 export const SURFACE_VERTEX = SHADER_HEAD + lightsSource + surfaceVertexSource;
-export const FRAGMENT_HEAD = SHADER_HEAD + exposureSource;
+export const FRAGMENT_HEAD = SHADER_HEAD + exposureSource + straysSource;
 export const SURFACE_FRAGMENT_HEAD = FRAGMENT_HEAD + lightsSource + reflectionsSource + surfaceFragmentSource;
 
 /** Shares of the distance from the eye. Decals come forward, and black backs give way. */
 export const NUDGE = { opaque: 1, seeThrough: 1 - 1e-4, inside: 1 + 1e-4 };
 
 const [FULLY_SHARP_ROUGHNESS, NEVER_SHARP_ROUGHNESS] = [0.2, 0.3]; // as in reflections.glsl
+/** Polygon offset for each layer of decals: pixels of slope, which cover the snapping of vertices, and depth steps. */
+export const LAYER_OFFSET = [-0.25, -8];
+
 export const CLEAR_ROUGHNESS = 0.03; // blurs a reflection by under a pixel
 const BRIGHT_FINISH = 0.2; // a finish that reflects less hides a probe's faults
 const MAX_LIGHTS = 112; // two vectors each, of the 256 that every vertex shader has

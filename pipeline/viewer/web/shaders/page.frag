@@ -15,7 +15,11 @@ void main() {
     if (shaded.opacity == 0.0) discard;
 #endif
     if (stage == OPAQUE) {
+#if defined(MASKED) && !defined(PICTURE)
         writeOpaque(shaded.own, shaded.opacity);
+#else
+        writeOpaque(shaded.own, lightTag(exposure * (vLight + emission)));
+#endif
     } else if (stage == FILTER) {
         writeLayer(vec4(mix(vec3(1.0), shaded.through, shaded.opacity), 1.0));
     } else {

@@ -6,8 +6,9 @@ in vec2 vScreen;
 
 void main() {
     vec2 at = skyCoordinates(normalize(rayFromScreen * vec3(vScreen, 1.0)));
-    writeOpaque(expose(textureLod(sky, at, 0.0).rgb / bakedExposure), 1.0);
+    vec3 radiance = textureLod(sky, at, 0.0).rgb / bakedExposure;
+    writeOpaque(expose(radiance), lightTag(exposure * radiance));
 #ifdef PICTURE
-    linear.a = 0.0;
+    if (picturePlane.w > 0.0) linear.a = 0.0;
 #endif
 }

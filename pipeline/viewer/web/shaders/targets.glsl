@@ -1,6 +1,7 @@
 // The page draws opaque things twice over. Antialiasing averages displayed values, which keeps a lamp's edge
 // smooth. Glass needs the linear light behind it, which it filters and adds to; it marks its pixels in alpha.
-// A reflection's PICTURE holds linear light alone, with its nearness in alpha. Follows nearness.glsl.
+// A reflection's PICTURE holds linear light alone, with its nearness in alpha if that is needed.
+// Otherwise alpha is the tag of strays.glsl. Follows that and nearness.glsl.
 
 #ifdef PICTURE
 out vec4 linear;
@@ -15,11 +16,11 @@ vec3 dimmed(vec3 exposed) {
     return exposed * min(1.0, BRIGHTEST / max(max(exposed.r, exposed.g), max(exposed.b, 1.0)));
 }
 
-void writeOpaque(vec3 exposed, float coverage) {
+void writeOpaque(vec3 exposed, float tag) {
 #ifdef PICTURE
-    linear = vec4(dimmed(exposed), nearness());
+    linear = vec4(dimmed(exposed), picturePlane.w > 0.0 ? nearness() : tag);
 #else
-    displayed = vec4(srgbEncode(finish(exposed)), coverage);
+    displayed = vec4(srgbEncode(finish(exposed)), tag);
     linear = vec4(dimmed(exposed), 0.0);
 #endif
 }

@@ -3,6 +3,7 @@
 import * as THREE from "three";
 import threeSource from "../shaders/three.frag";
 import {
+  LAYER_OFFSET,
   SURFACE_FRAGMENT_HEAD,
   SURFACE_VERTEX,
   displayUniforms,
@@ -63,7 +64,7 @@ export async function applyVirtualLights(gltf, { mode, stops = 0 } = {}) {
       const size = (3 * array.length) / part.positions.length;
       mesh.geometry.setAttribute(name, new THREE.BufferAttribute(array, size, array instanceof Uint8Array));
     }
-    mesh.material = dress(mesh.geometry, material, inputs);
+    mesh.material = dress(mesh.geometry, material, inputs, part.layer ?? 0);
     mesh.onBeforeRender = (renderer, scene, camera, geometry, drawn) => prepareDraw(renderer, camera, mesh, drawn, handle);
     owned.push(mesh.geometry, ...[mesh.material].flat());
   }
@@ -76,7 +77,7 @@ export async function applyVirtualLights(gltf, { mode, stops = 0 } = {}) {
 }
 
 /** The part's material. Glass has two, each over all of its triangles. */
-function dress(geometry, material, { defines, uniforms }) {
+function dress(geometry, material, { defines, uniforms }, layer) {
   const make = (options, filtering = false) => {
     const values = { ...uniforms, filtering, encoded: true, eye: new THREE.Vector3() };
     return new THREE.RawShaderMaterial({
@@ -86,6 +87,9 @@ function dress(geometry, material, { defines, uniforms }) {
       fragmentShader: SURFACE_FRAGMENT_HEAD + threeSource,
       defines,
       uniforms: Object.fromEntries(Object.entries(values).map(([name, value]) => [name, { value }])),
+      polygonOffset: layer > 0,
+      polygonOffsetFactor: layer * LAYER_OFFSET[0],
+      polygonOffsetUnits: layer * LAYER_OFFSET[1],
       ...options,
     });
   };

@@ -1,0 +1,25 @@
+// Mends stray samples. Along a crease, a face that is buried or outside can win a sample or two: through a crack of
+// rounding, or because the rasteriser takes a sample's depth at the wrong place, as SwiftShader does. Such a face
+// is lit quite unlike its surroundings, which a wire or a line in a texture is not. So alpha carries the light.
+
+const float TAG_STOPS = 14.0, DARKEST_TAG = -10.0;  // from white
+// By how many stops a pixel's mean must differ from both sides. A groove is darker than its sides, but not black.
+const vec2 STRAY_DARK = vec2(0.7, 1.1), STRAY_BRIGHT = vec2(0.2, 0.4);
+
+float lightTag(vec3 exposedLight) {
+    return clamp((log2(dot(exposedLight, vec3(1.0 / 3.0)) + 1e-9) - DARKEST_TAG) / TAG_STOPS, 0.0, 1.0);
+}
+
+float strayness(vec4 pixel, vec4 before, vec4 after) {
+    float darker = TAG_STOPS * (min(before.a, after.a) - pixel.a), brighter = TAG_STOPS * (pixel.a - max(before.a, after.a));
+    // A slat before a window is no stray.
+    if (min(before.g, after.g) >= 1.0) return 0.0;
+    return smoothstep(STRAY_DARK.x, STRAY_DARK.y, darker) + smoothstep(STRAY_BRIGHT.x, STRAY_BRIGHT.y, brighter);
+}
+
+// Colours have white at 1.
+vec3 mended(vec4 pixel, vec4 left, vec4 right, vec4 below, vec4 above) {
+    float across = strayness(pixel, left, right), upward = strayness(pixel, below, above);
+    vec3 sides = (across * (left.rgb + right.rgb) + upward * (below.rgb + above.rgb)) / (2.0 * (across + upward) + 1e-9);
+    return mix(pixel.rgb, sides, max(across, upward));
+}
