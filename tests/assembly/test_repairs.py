@@ -116,12 +116,12 @@ def test_solids_that_touch_and_a_rug_are_no_twins(tmp_path):
 
 
 @pytest.mark.parametrize("bulb", [glowing(200), painted(0.8)], ids=["glowing", "plain"])
-def test_a_lamp_in_its_bulb_lights_the_room_as_it_would_without(tmp_path, bulb):
+def test_a_lamp_in_its_bulb_adds_all_its_light_to_the_bulb_s_glow(tmp_path, bulb):
     without = brightness(bare(as_glb(tmp_path, shell(), lamps=[LAMP]), cameras=INSIDE))
     file = as_glb(tmp_path, shell() | {"bulb": ball(LAMP[1], 0.04)}, {"bulb": bulb}, [LAMP])
-    scene = bare(file, cameras=INSIDE)
-    assert len(told(scene, "repair.bulbs")) == 1 and brightness(scene) == pytest.approx(without, rel=0.04)
-    assert brightness(bare(file, cameras=INSIDE, repair={"bulbs": False})) < 0.2 * without
+    scene, glow = bare(file, cameras=INSIDE), brightness(bare(file, cameras=INSIDE, repair={"bulbs": False}))
+    assert len(told(scene, "repair.bulbs")) == 1 and glow < 0.2 * without
+    assert brightness(scene) == pytest.approx(without + glow, rel=0.03)
 
 
 @pytest.mark.parametrize("half", [0.05, 0.3])

@@ -4,36 +4,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.assembly.appearance import LUMINANCE, glow_by_object
+from pipeline.assembly.appearance import glow_by_object
 from pipeline.assembly.directions import sphere
 from pipeline.assembly.notes import Notes, counted
 from pipeline.assembly.probe import Probe
 from pipeline.assembly.surgery import repainted
-from pipeline.readers.model import listing, vec3
+from pipeline.readers.model import listing
 from pipeline.scene.types import Array, Light, Material, Scene
 
 _RAYS = 128
 _SHUT = 0.9  # of the lamp's rays
 _GLOBE, _BULB = 0.35, 0.12  # metres: the largest radius of one that glows, and of one that does not
 _ROUND = 13  # the fewest facets of a bulb; a box has 12
-_LEAST_KEPT = 0.5  # of the lamp's intensity, when the bulb's glow is counted as part of it
 
 
 def with_clear_bulbs(probe: Probe, notes: Notes) -> Scene:
     scene, owners = probe.scene, probe.scene.geometry.triangle_object
-    glow, chosen, lights, freed = glow_by_object(scene), np.zeros(len(owners), bool), list(scene.lights), 0
-    for index, light in enumerate(scene.lights):
+    glow, chosen, freed = glow_by_object(scene), np.zeros(len(owners), bool), 0
+    for light in scene.lights:
         if light.kind != "directional" and len(bulb := _bulb_of(probe, light, glow)):
             chosen[bulb], freed = True, freed + 1
-            # A convex glowing shape shows a quarter of its area, on average.
-            lights[index] = _dimmed(light, probe.areas[bulb] @ glow[owners[bulb]] / 4)
     if not freed:
         return scene
     notes.tell(
         f"{counted(freed, 'lamp')} could not shine through {listing(probe.names(owners[chosen]), 3)}, now made clear",
         "scene.repair.bulbs: false leaves them opaque",
     )
-    return repainted(replace(scene, lights=tuple(lights)), chosen, _clear)
+    return repainted(scene, chosen, _clear)
 
 
 def _bulb_of(probe: Probe, light: Light, glow: Array) -> Array:
@@ -52,14 +49,6 @@ def _bulb_of(probe: Probe, light: Light, glow: Array) -> Array:
     # The object may hold every bulb of the house, so only what is near is taken.
     faces = np.flatnonzero(probe.scene.geometry.triangle_object == shell)
     return faces[np.linalg.norm(probe.corners(faces).mean(axis=1) - position, axis=1) < 1.5 * hits.distance[own].max()]
-
-
-def _dimmed(light: Light, glow: float) -> Light:
-    """The glow, in candela, depicts the lamp's own light, so the two together give what the lamp states."""
-    if light.kind != "point":
-        return light
-    kept = max(1 - glow / float(LUMINANCE @ light.intensity), _LEAST_KEPT)
-    return replace(light, intensity=vec3(kept * np.array(light.intensity)))
 
 
 def _clear(material: Material) -> Material:
