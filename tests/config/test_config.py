@@ -136,6 +136,7 @@ def test_a_mistake_gets_its_place_key_and_cause(tmp_path, text, message):
         ("", "expected a config"),
         ("fit: {}", "scene: this key is required"),
         ("scene:\n\tfile: a.glb", "not tabs"),
+        ("```yaml\nscene: {file: a.glb}\n```", "backticks"),
         ('scene:\n  file: "C:\\models\\a.glb"', "single quotes"),
         ("a: " + "[" * 60 + "]" * 60, "nested more than 50"),
         ("b: " + "[" * 100_000, " nest"),  # some builds of libyaml stop at a limit of their own first

@@ -123,6 +123,9 @@ def workshop():
 
     shape("cube", "cutter", size=10).hide_render = True
     shape("cube", "shy", material("pane", "BsdfGlass")[0], size=10, location=(0, 50, 5)).hide_viewport = True
+    fog = matte("fog", 1, 1, 1)
+    fog.node_tree.links.clear()
+    shape("cube", "fog", fog, size=300)
     drafts = bpy.data.collections.new("drafts")
     drafts.hide_render = True
     scene.collection.children.link(drafts)

@@ -85,7 +85,8 @@ def test_a_blend_file_is_read_as_it_renders(saved, warnings):
     assert (model.stated.units, model.stated.up, model.stated.exposure) == (pytest.approx(0.01), "z", 1 / 683)
     assert_allclose(model.stated.sky[0, 0], 683 * np.array([0.1, 0.2, 0.4]), rtol=1e-5)
     assert_allclose(model.lights[0].intensity, 683, rtol=1e-5)
-    assert len(warnings) == 1 and "procedural" in warnings[0] and "'checks'" in warnings[0]
+    procedural, fog = warnings
+    assert "procedural" in procedural and "'checks'" in procedural and "left out: 'fog'" in fog
     assert not (saved / "script ran").exists()
     assert {path.name for path in files.touched} == {"workshop.blend", "library.blend", "tiles.png"}
 
