@@ -11,8 +11,9 @@ from pipeline._errors import InputError
 from pipeline._vector import Array, unit_rows
 from pipeline.fit import lobes, phong
 from pipeline.fit.extended import Settings, fit_extended
-from pipeline.fit.objects import Subject, extended_error, fit_fixed_function, phong_error
+from pipeline.fit.objects import extended_error, fit_fixed_function, phong_error
 from pipeline.fit.samples import HELD_OUT, Samples, bounding_sphere
+from pipeline.fit.subjects import Subject
 from pipeline.gather.directions import vertex_frames
 from pipeline.shading.models import MIN_ALPHA
 from pipeline.shading.walkthrough import MAX_EXTENDED_LIGHTS, unpack_rgbe, unpack_weights

@@ -20,9 +20,11 @@ from pipeline.shading.walkthrough import Fit, pack_rgbe, pack_weights
 
 _MOST_VERTICES = 50_000  # in one piece: its Gram matrices are held together, at 5 kB each
 _FEWEST_VERTICES = 400
-_EXTRA_STEPS = 200  # of descent, for an object that is far from its data
+_STEPS, _SEAM_STEPS = 90, 40  # of descent
+_EXTRA_STEPS = 200  # for an object that is far from its data
 _MOST_SPLITS = 3  # deep
 _SEAM_SHARE = 0.4  # of the lights
+_AMBIENT = 3  # unknowns, after the lights' weights
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Settings:
     exposure: float
     effort: float = 1.0
     large: float = np.inf  # a region with a larger radius is split if it stays far from the target
+    divisible: bool = True  # whether it may be split at all
+    least_gain: float = 0.0  # 8-bit levels: lights are added while each takes this much off the error
 
 
 @dataclass(frozen=True)
@@ -54,10 +58,10 @@ class _Region:
     def part(self, chosen: Array) -> "_Region":
         """Some of the triangles, about their own centre, with only the lights that their seams use."""
         kept, faces = compact(self.faces[chosen], len(self.vertices))
-        used = np.append((self.values[kept][self.pinned[kept], :-3] > 0).any(axis=0), [True] * 3)
+        used = np.append((self.values[kept][self.pinned[kept], :-_AMBIENT] > 0).any(axis=0), [True] * _AMBIENT)
         center, radius = bounding_sphere(self.samples.positions[kept])
         samples = replace(self.samples.select(kept), center=center, radius=radius)
-        lights = to_places(samples, to_world(self.samples, self.lights.select(used[:-3])))
+        lights = to_places(samples, to_world(self.samples, self.lights.select(used[:-_AMBIENT])))
         return _Region(
             samples,
             self.vertices[kept],
@@ -80,7 +84,9 @@ def _solve_weights(region: _Region, lights: Lights, effort: float) -> tuple[Arra
         near.append(too_near(batch, lights))
     ridge = ridge_for(grams)
     x = nonnegative(grams, ridge, 30)
-    x[region.pinned] = np.insert(region.values[region.pinned], [-3] * (count - len(region.lights.widths)), 0, axis=1)
+    x[region.pinned] = np.insert(
+        region.values[region.pinned], [-_AMBIENT] * (count - len(region.lights.widths)), 0, axis=1
+    )
     mesh = samples.positions, samples.frames[:, 2], region.faces
     edges, strengths = edge_links(*mesh, effort)
     barred = np.pad(np.concatenate(near), ((0, 0), (0, 3)))
@@ -94,59 +100,67 @@ def _solve_weights(region: _Region, lights: Lights, effort: float) -> tuple[Arra
 
 
 def _quantise(samples: Samples, lights: Lights, x: Array, exposure: float) -> Fit:
-    peaks = x[:, :-3].max(axis=0, initial=0)
-    lights, weights, peaks = lights.select(peaks > 0), x[:, :-3][:, peaks > 0], peaks[peaks > 0]
+    peaks = x[:, :-_AMBIENT].max(axis=0, initial=0)
+    lights, weights, peaks = lights.select(peaks > 0), x[:, :-_AMBIENT][:, peaks > 0], peaks[peaks > 0]
     placed = to_world(samples, lights._replace(colors=lights.colors * peaks[:, None] / exposure))
     positions, colors, widths, radii = (values.astype(np.float32) for values in placed[:4])
-    base, weights = pack_rgbe(x[:, -3:] / exposure), np.ascontiguousarray(pack_weights(weights / peaks))
+    base, weights = pack_rgbe(x[:, -_AMBIENT:] / exposure), np.ascontiguousarray(pack_weights(weights / peaks))
     return Fit(positions, colors, widths, radii, placed.cards, 1.0, base, weights)
 
 
-def _halves(region: _Region, settings: Settings, rng: np.random.Generator) -> list[_Region]:
-    """Split across the longest axis, with the seam fitted and pinned."""
+def _bisect(region: _Region) -> tuple[Array, Array]:
+    """The faces on each side of a cut across the longest axis, which about halves the importance."""
     centers = region.samples.positions[region.faces].mean(axis=1)
     order = np.argsort(centers[:, np.ptp(centers, axis=0).argmax()], kind="stable")
     sums = np.cumsum(region.samples.importance[region.faces[order]].sum(axis=1) + 1e-300)
     middle = np.clip(np.searchsorted(sums, sums[-1] / 2), len(order) // 5, len(order) * 4 // 5)
-    halves = np.sort(order[:middle]), np.sort(order[middle:])
+    return np.sort(order[:middle]), np.sort(order[middle:])
+
+
+def _fit_band(band: _Region, spare: int, settings: Settings, rng: np.random.Generator) -> tuple[Lights, Array]:
+    """The lights of the faces along a seam, with up to `spare` new ones, and their vertices' unknowns."""
+    pursuit = Pursuit(band.samples, band.lights, rng, settings.effort)
+    pursuit.grow(min(len(band.lights.widths) + spare, int(_SEAM_SHARE * settings.max_lights)), settings.target_error)
+    pursuit.polish(_SEAM_STEPS)
+    return pursuit.lights, _solve_weights(band, pursuit.lights, settings.effort)[0]
+
+
+def _with_seam_pinned(region: _Region, seam: Array, settings: Settings, rng: np.random.Generator) -> _Region:
+    band = region.part(np.flatnonzero(np.isin(region.faces, seam).any(axis=1)))
+    lights, x = _fit_band(band, settings.max_lights - len(region.lights.widths), settings, rng)
+    x = x[np.searchsorted(band.vertices, region.vertices[seam])]
+    inherited = len(band.lights.widths)
+    added = to_places(region.samples, to_world(band.samples, lights)).select(slice(inherited, None))
+
+    # The band's inherited lights are those of the region's that its pinned vertices use, in order.
+    pinned_before = np.searchsorted(region.vertices, band.vertices[band.pinned])
+    columns = np.flatnonzero((region.values[pinned_before, :-_AMBIENT] > 0).any(axis=0))
+    values = np.insert(region.values, [-_AMBIENT] * len(added.widths), 0, axis=1)
+    values[seam] = 0
+    values[seam[:, None], columns] = x[:, :inherited]
+    values[seam, len(region.lights.widths) :] = x[:, inherited:]
+    pinned = region.pinned.copy()
+    pinned[seam] = True
+    return replace(region, lights=region.lights.joined(added), pinned=pinned, values=values)
+
+
+def _halves(region: _Region, settings: Settings, rng: np.random.Generator) -> list[_Region]:
+    halves = _bisect(region)
     seam = np.intersect1d(region.faces[halves[0]], region.faces[halves[1]])
     if len(seam):
-        band = region.part(np.flatnonzero(np.isin(region.faces, seam).any(axis=1)))
-        most = min(
-            len(band.lights.widths) + settings.max_lights - len(region.lights.widths),
-            int(_SEAM_SHARE * settings.max_lights),
-        )
-        pursuit = Pursuit(band.samples, band.lights, rng, settings.effort)
-        pursuit.grow(most, settings.target_error)
-        pursuit.polish(40)
-        x = _solve_weights(band, pursuit.lights, settings.effort)[0][
-            np.searchsorted(band.vertices, region.vertices[seam])
-        ]
-        lights = to_places(region.samples, to_world(band.samples, pursuit.lights))
-        inherited, added = len(band.lights.widths), len(lights.widths) - len(band.lights.widths)
-        # The band's inherited lights are those of the region's that its pinned vertices use, in order.
-        on_band = np.searchsorted(region.vertices, band.vertices[band.pinned])
-        columns = np.flatnonzero((region.values[on_band, :-3] > 0).any(axis=0))
-        values = np.insert(region.values, [-3] * added, 0, axis=1)
-        values[seam] = 0
-        values[seam[:, None], columns], values[seam, -3 - added :] = x[:, :inherited], x[:, inherited:]
-        pinned = region.pinned.copy()
-        pinned[seam] = True
-        region = replace(
-            region, lights=region.lights.joined(lights.select(slice(inherited, None))), pinned=pinned, values=values
-        )
+        region = _with_seam_pinned(region, seam, settings, rng)
     return [region.part(half) for half in halves]
 
 
 def _fit_region(region: _Region, settings: Settings, rng: np.random.Generator, depth: int) -> tuple[list[Piece], float]:
     """The pieces, and their cost as in `_solve_weights`."""
     count, pieces, cost = len(region.vertices), [], np.inf
-    if count <= _MOST_VERTICES or not len(region.faces):
+    if count <= _MOST_VERTICES or not (len(region.faces) and settings.divisible):
         pursuit = Pursuit(region.samples, region.lights, rng, settings.effort)
-        pursuit.grow(settings.max_lights, settings.target_error)
+        pursuit.grow(settings.max_lights, settings.target_error, settings.least_gain)
         pursuit.renew(settings.target_error)
         error = pursuit.error()
-        pursuit.polish(90 + int(_EXTRA_STEPS * min(error / 8, 1) ** 2))
+        pursuit.polish(_STEPS + int(_EXTRA_STEPS * min(error / 8, 1) ** 2))
         x, cost = _solve_weights(region, pursuit.lights, settings.effort)
         pieces = [
             Piece(region.triangles, region.vertices, _quantise(region.samples, pursuit.lights, x, settings.exposure))

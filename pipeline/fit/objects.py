@@ -1,88 +1,21 @@
-"""From the gather's output to each object's `Samples`, and the chunks of work that fit them."""
+"""Every fit of one subject, and its error."""
 
 import functools
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pipeline._vector import Array
-from pipeline._work import Arrays, spans
+from pipeline._work import spans
 from pipeline.fit import lobes, phong
 from pipeline.fit.extended import Piece, Settings, fit_extended
 from pipeline.fit.paper import PAPER_RULES, paper_lights
 from pipeline.fit.refined import PORTABLE_RULES, REFINED_RULES, refine_lights
-from pipeline.fit.samples import Batch, Predictor, Samples, bounding_sphere
-from pipeline.gather.directions import grid_directions, vertex_frames
-from pipeline.gather.gather import Gathered, faces_by_object
-from pipeline.mesh.topology import areas, edge_lengths
-from pipeline.radiosity.patches import white_radiance
-from pipeline.radiosity.radiosity import Radiosity
-from pipeline.scene.types import Scene
-from pipeline.shading.display import Display, srgb_encode
-from pipeline.shading.surface import mean_surfaces, mean_texel
+from pipeline.fit.results import ExtendedResult, FixedResult
+from pipeline.fit.samples import Batch, Predictor, Samples
+from pipeline.fit.subjects import Subject
 from pipeline.shading.walkthrough import MEAN_FRESNEL, Fit, pack_rgbe, unpack_rgbe
-from pipeline.tracing.traceable import interpolate_attributes
 
-_UNSEEN_IMPORTANCE = 0.03
-_FIT_FIELDS = ("positions", "colors", "widths", "radii", "cards", "shininess", "base", "weights")
-
-
-@dataclass(frozen=True)
-class Subject:
-    """One glossy object, ready to fit."""
-
-    samples: Samples
-    faces: Array  # (T, 3) into the samples' vertices, in the order of `faces_by_object`
-    texel: Array | None  # the mean sRGB colour of its base-colour texture
-    exposure: float
-
-
-def subjects(scene: Scene, radiosity: Radiosity, gathered: Gathered, display: Display) -> list[Subject]:
-    """In the order of `gathered.objects`."""
-    mesh, by_object, result = radiosity.mesh, faces_by_object(scene, radiosity), []
-    surfaces, node_positions = mean_surfaces(scene.materials, scene.images), mesh.node_positions
-    for item in gathered.objects:
-        index, rows = scene.objects[item.index].material, by_object[item.index]
-        surface, texture = surfaces[index], scene.materials[index].base_color_texture
-        faces, positions = np.searchsorted(item.nodes, mesh.faces[rows]), node_positions[item.nodes]
-        corners, source = positions[faces], np.zeros(len(positions), np.int64)
-        source[faces] = mesh.facet[rows, None] // 2
-        tint = interpolate_attributes(scene, positions[:, None], source)[:, 0, 7:10].clip(0)
-        matte = surface.emission + white_radiance(surface) * tint * surface.albedo * radiosity.irradiance[item.nodes]
-        importance = np.bincount(faces.ravel(), np.repeat(areas(corners), 3)) * np.where(
-            radiosity.seen[item.nodes], 1, _UNSEEN_IMPORTANCE
-        )
-        spacing = np.bincount(faces.ravel(), edge_lengths(corners).ravel()) / np.bincount(faces.ravel())
-        views, solid_angles = grid_directions(item.grid)
-        samples = Samples(
-            positions,
-            vertex_frames(radiosity.normals[item.nodes], item.nodes),
-            views.T[None].astype(np.float32),
-            solid_angles.astype(np.float32),
-            gathered.of(item),
-            np.arange(len(positions)),
-            gathered.unit * display.exposure,
-            (matte * display.exposure).astype(np.float32),
-            importance + 1e-300,
-            spacing,
-            display.tonemap,
-            item.alpha,
-            item.f0,
-            item.f90,
-            *bounding_sphere(positions),
-        )
-        texel = srgb_encode(mean_texel(scene.images, texture)) if texture else None
-        result.append(Subject(samples, faces, texel, display.exposure))
-    return result
-
-
-def fit_to_arrays(name: str, fit: Fit) -> Arrays:
-    return {f"{name}_{field}": np.asarray(getattr(fit, field)) for field in _FIT_FIELDS}
-
-
-def fit_from_arrays(name: str, arrays: Arrays) -> Fit:
-    fit = Fit(**{field: arrays[f"{name}_{field}"] for field in _FIT_FIELDS})  # type: ignore[arg-type]
-    return replace(fit, shininess=float(fit.shininess))
+_ROUGH_SAMPLES = 192  # vertices, for a first look at how much a subject's gloss shows
 
 
 def _phong_predictor(subject: Subject, fit: Fit) -> Predictor:
@@ -165,28 +98,35 @@ def _harmonics_predictors(samples: Samples) -> dict[str, Predictor]:
     return {f"sh{order}": functools.partial(predict, order=order) for order in (2, 3)}
 
 
-def fit_chunk(item: tuple[str, Subject], count: int, settings: Settings, seed: int) -> Arrays:
-    """Fits one object's "extended" lights, or else all the rest, and measures the errors."""
-    kind, subject = item
+def mean_radiance(subject: Subject, packed: Array) -> Array:
+    """(S, 3): the exposed radiance that `mean_gloss` stands for."""
+    return unpack_rgbe(packed) * _mean_reflectance(subject.samples) * subject.exposure
+
+
+def diffuse_error(subject: Subject) -> float:
+    """Roughly: how far the displayed values stray from each vertex's mean, in 8-bit levels."""
     samples = subject.samples
-    result: Arrays = {}
-    if kind == "extended":
-        pieces = fit_extended(samples, subject.faces, settings, np.random.default_rng(seed))
-        for number, piece in enumerate(pieces):
-            result |= fit_to_arrays(str(number), piece.fit)
-            result |= {f"{number}_triangles": piece.triangles, f"{number}_vertices": piece.vertices}
-        return result | {"pieces": np.array(len(pieces)), "error_extended": np.array(extended_error(subject, pieces))}
-    predictors = _harmonics_predictors(samples)
-    for name, fit in fit_fixed_function(subject, count, settings.effort, seed).items():
-        result |= fit_to_arrays(name, fit)
-        predictors[name] = _phong_predictor(subject, fit)
-    result["mean_gloss"] = mean_gloss(subject)
-    flat = samples.matte + unpack_rgbe(result["mean_gloss"]) * _mean_reflectance(samples) * subject.exposure
+    batch = samples.draw(np.random.default_rng(0), _ROUGH_SAMPLES, _ROUGH_SAMPLES, cosine_power=1)
+    values = samples.displayed(batch.radiance)
+    squares = (values - values @ batch.weights[:, :, None]) ** 2
+    return float(255 * np.sqrt(np.mean(squares @ batch.weights[:, :, None])))
+
+
+def fit_extended_alone(subject: Subject, settings: Settings, seed: int) -> ExtendedResult:
+    """With no lights, the mean gloss is the ambient term."""
+    if settings.max_lights:
+        pieces = fit_extended(subject.samples, subject.faces, settings, np.random.default_rng(seed))
+    else:
+        count = len(subject.samples.rows)
+        lights = (values.astype(np.float32) for values in lobes.NO_LIGHTS[:4])
+        fit = Fit(*lights, lobes.NO_LIGHTS.cards, 1.0, mean_gloss(subject), np.zeros((count, 0), np.uint8))  # type: ignore[call-arg, arg-type]
+        pieces = [Piece(np.arange(len(subject.faces)), np.arange(count), fit)]
+    return ExtendedResult(pieces, extended_error(subject, pieces))
+
+
+def fit_all_but_extended(subject: Subject, count: int, effort: float, seed: int) -> FixedResult:
+    samples, fits, mean = subject.samples, fit_fixed_function(subject, count, effort, seed), mean_gloss(subject)
+    flat = samples.matte + mean_radiance(subject, mean)
+    predictors = _harmonics_predictors(samples) | {name: _phong_predictor(subject, fit) for name, fit in fits.items()}
     predictors["diffuse"] = lambda vertices, _: samples.displayed(flat[vertices, :, None])
-    errors = samples.errors(predictors.values())
-    return result | {f"error_{name}": np.array(error) for name, error in zip(predictors, errors, strict=True)}
-
-
-def pieces_from_arrays(arrays: Arrays) -> list[Piece]:
-    numbers = map(str, range(int(arrays["pieces"])))
-    return [Piece(arrays[f"{n}_triangles"], arrays[f"{n}_vertices"], fit_from_arrays(n, arrays)) for n in numbers]
+    return FixedResult(fits, mean, dict(zip(predictors, samples.errors(predictors.values()), strict=True)))

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline._vector import Array, unit_rows
-from pipeline.gather.gather import faces_by_object
+from pipeline.gather.plan import faces_by_object
+from pipeline.mesh.attributes import COLOR, COLUMNS, UVS
+from pipeline.mesh.sides import triangle_of
 from pipeline.mesh.topology import area_normals, compact, distinct_rows
 from pipeline.radiosity.patches import white_radiance
 from pipeline.radiosity.radiosity import Radiosity
@@ -16,11 +18,12 @@ from pipeline.shading.walkthrough import Fit, Part, Walkthrough, pack_rgbe
 from pipeline.tracing.traceable import interpolate_attributes
 
 _MOST_STAND_INS = 16
+_SEAM_STEPS = 4096  # UVs and colours that differ by less than one of these are the same
 
 
 def matte_parts(scene: Scene, radiosity: Radiosity, display: Display) -> dict[int, tuple[Part, Array]]:
     """By object: a part with no gloss, and the node of each of its vertices."""
-    mesh, result = radiosity.mesh, {}
+    mesh, scene, result = radiosity.mesh, radiosity.proxy.of(scene), {}
     surfaces, positions = mean_surfaces(scene.materials, scene.images), mesh.node_positions
     tinted = np.zeros(len(scene.objects), bool)
     tinted[
@@ -32,10 +35,13 @@ def matte_parts(scene: Scene, radiosity: Radiosity, display: Display) -> dict[in
         material, corners = scene.materials[item.material], mesh.faces[rows]
         if material.textured or tinted[index]:
             # A node's light is shared across seams in the UVs and colours, but a vertex cannot be.
-            values = interpolate_attributes(scene, positions[corners], mesh.facet[rows] // 2)[..., 3:].reshape(-1, 8)
-            values[:, :4] *= material.textured
-            first, triangles = distinct_rows(np.column_stack([corners.ravel(), np.rint(values * 4096 + 0.123)]))
-            nodes, uvs, colors = corners.ravel()[first], values[first, :4], values[first, 4:].clip(0, 1)
+            values = interpolate_attributes(scene, positions[corners], triangle_of(mesh.facet[rows])).reshape(
+                -1, COLUMNS
+            )
+            uvs, colors = values[:, UVS] * material.textured, values[:, COLOR].clip(0, 1)
+            steps = np.rint(np.hstack([uvs, colors]) * _SEAM_STEPS + 0.123)
+            first, triangles = distinct_rows(np.column_stack([corners.ravel(), steps]))
+            nodes, uvs, colors = corners.ravel()[first], uvs[first], colors[first]
         else:
             nodes, triangles = np.unique(corners, return_inverse=True)
             uvs, colors = np.zeros((len(nodes), 4), np.float32), np.ones((len(nodes), 4), np.float32)

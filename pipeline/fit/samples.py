@@ -104,7 +104,9 @@ class Samples:
 
     def errors(self, predictors: Iterable[Predictor], held_out: bool = True) -> list[float]:
         """Of each: RMS in 8-bit levels, as pictures show it."""
-        vertices = self.pick(np.random.default_rng(0), _MEASURED_VERTICES // (1 if held_out else 3))
+        vertices = self.pick(
+            np.random.default_rng(0), min(_MEASURED_VERTICES // (1 if held_out else 3), 2 * len(self.rows))
+        )
         batch = self.batch(vertices, self.directions(held_out), cosine_power=1)
         target = self.displayed(batch.radiance)
         squares = (np.einsum("vck,vk->", (each(vertices, batch) - target) ** 2, batch.weights) for each in predictors)

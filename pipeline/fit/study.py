@@ -9,17 +9,17 @@ from pipeline._work import Arrays, Workers
 from pipeline.fit import phong
 from pipeline.fit.extended import Piece, Settings, fit_extended
 from pipeline.fit.objects import (
-    Subject,
     extended_error,
     extended_radiance,
     fit_fixed_function,
-    fit_from_arrays,
-    fit_to_arrays,
+    mean_gloss,
     phong_error,
-    subjects,
 )
 from pipeline.fit.paper import PAPER_RULES, paper_lights
 from pipeline.fit.parts import assemble, matte_parts, select_vertices
+from pipeline.fit.results import fit_from_arrays, fit_to_arrays
+from pipeline.fit.spread import spread_fixed_function
+from pipeline.fit.subjects import Subject, subjects
 from pipeline.fit.walkthrough import extended_bytes
 from pipeline.gather.gather import Gathered
 from pipeline.radiosity.radiosity import Radiosity
@@ -41,11 +41,17 @@ def paper_walkthrough(
 ) -> Walkthrough:
     """A walkthrough with the `paper` fit alone, by this many lights."""
     parts = matte_parts(scene, radiosity, display)
-    results = workers.map("Fitting lights", _paper_chunk, subjects(scene, radiosity, gathered, display), lights)
-    for item, result in zip(gathered.objects, results, strict=True):
-        part, nodes = parts[item.index]
-        fit = select_vertices(fit_from_arrays("paper", result), np.searchsorted(item.nodes, nodes))
-        parts[item.index] = replace(part, fits={"paper": fit}), nodes
+    glossy = subjects(scene, radiosity, gathered, display)
+    results = workers.map("Fitting lights", _paper_chunk, glossy, lights)
+    for number, subject, result in zip(sorted({item.group for item in gathered.objects}), glossy, results, strict=True):
+        group, at_sites = gathered.groups[number], {"paper": fit_from_arrays("paper", result)}
+        fit = spread_fixed_function(group.sites, subject, at_sites, mean_gloss(subject))["paper"]
+        for index in group.objects:
+            part, nodes = parts[index]
+            parts[index] = (
+                replace(part, fits={"paper": select_vertices(fit, np.searchsorted(group.nodes, nodes))}),
+                nodes,
+            )
     return assemble(scene, [part for part, _ in parts.values()], display)
 
 

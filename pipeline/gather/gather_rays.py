@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, float32, int64, kernel
+from pipeline._jit import device, float32, inline, int64, kernel
 from pipeline._vector import (
     ONE,
     ZERO,
@@ -31,7 +31,17 @@ from pipeline._vector import (
     sub,
 )
 from pipeline.gather.directions import grid_directions, spiral_directions
-from pipeline.radiosity.patches import Patches, above, carry_on, cast_ray, ends_at, matte_radiance, patch_point
+from pipeline.radiosity.patches import (
+    CAST,
+    CASTS_AHEAD,
+    Patches,
+    above,
+    carry_on,
+    cast_ray,
+    ends_at,
+    matte_radiance,
+    patch_point,
+)
 from pipeline.shading.models import MIN_ALPHA, ggx_lobe, lobe_fresnel
 from pipeline.shading.sky import sky_at
 from pipeline.shading.surface import GGX
@@ -42,9 +52,17 @@ from pipeline.tracing.brdf import (
     lobe_pdf,
     lobe_value,
 )
-from pipeline.tracing.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
+from pipeline.tracing.emitters import (
+    FIRST_LAMP_GROUP,
+    MAIN_LAMPS,
+    Emitters,
+    group_count,
+    sample_group,
+    sky_pdf,
+    tree_pdf,
+)
 from pipeline.tracing.rays import intersect
-from pipeline.tracing.sampling import mis_weight, mix_bits, uniform
+from pipeline.tracing.sampling import mis_weight, mix_bits, take_turn, uniform
 from pipeline.tracing.world import Hit, World, find_hit, leave, to_local, view_of, visibility
 
 ORIGINS = 8  # points of a vertex's patch that its rays start from
@@ -54,7 +72,7 @@ _MAX_STEPS = 16
 _PROBE_STRIDE = 8  # one ray in this many goes first, to find vertices that are in the dark
 
 
-class Sites(NamedTuple):
+class Solved(NamedTuple):
     """The solved mesh, whose nodes are gathered at."""
 
     positions: Array  # (N, 3)
@@ -70,22 +88,60 @@ class Lobe(NamedTuple):
     f90: float
 
 
+class Surroundings(NamedTuple):
+    world: World
+    emitters: Emitters
+    radiant: Array  # see `corner_radiance`
+
+
+class Pattern(NamedTuple):
+    """How each site is sampled."""
+
+    lobe: Lobe
+    rays: Array  # (M, 3), about z; M is a multiple of `CASTS_AHEAD`
+    views: Array  # (3, K)
+    light_samples: int
+    dark: float  # where the first rays bring less than this radiance, their mean stands for the rest
+    seed: int
+
+
+class Scratch(NamedTuple):
+    incoming: Array  # (3, n, M): the radiance along the rays
+    outgoing: Array  # (n, 4, K): the radiance from the light samples alone, and a spare row
+    origins: Array
+    casts: Array
+
+    @classmethod
+    def of(cls, sites: int, rays: int, views: int) -> "Scratch":
+        results = np.zeros((3, sites, rays), np.float32), np.zeros((sites, 4, views), np.float32)
+        return cls(*results, np.empty((ORIGINS, 2, 3)), np.zeros(CASTS_AHEAD, CAST))
+
+
+class _Site(NamedTuple):
+    right: Vec3
+    up: Vec3
+    normal: Vec3
+    origins: int  # how many of `Scratch.origins` it has
+    odds: float  # the rays' density per light sample
+    key: int
+
+
 @device
-def _origins(world: World, sites: Sites, node: int, key: int, out: Array) -> int:
+def _origins(world: World, solved: Solved, node: int, key: int, out: Array) -> int:
     """Fills (ORIGINS, 2, 3) with points and their faces' normals, less those inside something. Gives their number."""
     count = 0
     for attempt in range(2 * ORIGINS):
         a, b = uniform(attempt, int64(0), key), uniform(attempt, int64(1), key)
         c, d = uniform(attempt, int64(2), key), uniform(attempt, int64(3), key)
-        corner, _, u, v = patch_point(sites.patches, node, a, b, c, d)
+        corner, _, u, v = patch_point(solved.patches, node, a, b, c, d)
         face, k = corner // 3, corner % 3
-        here = load(sites.positions[node])
+        here = load(solved.positions[node])
         second, third = (
-            load(sites.positions[sites.faces[face, (k + 1) % 3]]),
-            load(sites.positions[sites.faces[face, (k + 2) % 3]]),
+            load(solved.positions[solved.faces[face, (k + 1) % 3]]),
+            load(solved.positions[solved.faces[face, (k + 2) % 3]]),
         )
         outward = normalize(cross(sub(second, here), sub(third, here)))
-        origin = add_scaled(mix(here, blend(here, second, third, u, v), _PATCH_SHARE), outward, sites.offsets[face])
+        origin = add_scaled(mix(here, blend(here, second, third, u, v), _PATCH_SHARE), outward, solved.offsets[face])
         store(out[count, 0], origin)
         store(out[count, 1], outward)
         index, _, _, _ = intersect(world.handle, origin, outward, 0.0, np.inf)
@@ -111,28 +167,18 @@ def _second_highlights(world: World, emitters: Emitters, hit: Hit, view: Vec3, u
         value = mul(value, gloss_color(surface, lobe_fresnel(dot(view, light))))
         if largest(value) > 0.0:
             total += largest(value)
-            share = largest(value) / total
-            if luck < share:
+            taken, luck = take_turn(largest(value) / total, luck)
+            if taken:
                 color, direction, distance = scale(value, 1.0 / largest(value)), arrival.direction, arrival.distance
-            luck = luck / share if luck < share else (luck - share) / (1.0 - share)
     return mul(scale(color, total), visibility(world, origin, direction, distance)) if total > 0.0 else ZERO
 
 
 @device
-def _incoming(
-    world: World,
-    emitters: Emitters,
-    radiant: Array,
-    start: Vec3,
-    normal: Vec3,
-    direction: Vec3,
-    odds: float,
-    ray: int,
-    key: int,
-    first: tuple[int, float, float, float],
-) -> Vec3:
-    """Radiance from `direction`, whose `first` hit is known. `odds` is the rays' density per light sample."""
-    total, throughput, origin = ZERO, ONE, start
+def _incoming(around: Surroundings, site: _Site, start: Vec3, cast: np.void, ray: int) -> Vec3:
+    """Radiance along a ray whose first hit is known."""
+    (world, emitters, radiant), normal, odds, key = around, site.normal, site.odds, site.key
+    total, throughput, origin, direction = ZERO, ONE, start, load(cast["direction"])
+    first = (cast["face"], 0.0, cast["u"], cast["v"])
     bounced, sees_emitters = False, True
     for step in range(_MAX_STEPS):
         index, _, u, v = intersect(world.handle, origin, direction, 0.0, np.inf) if step else first
@@ -184,71 +230,73 @@ def _reflect(lobe: Lobe, views: Array, light: Vec3, power: Vec3, out: Array) -> 
         out[2, k] += values[k] * (b0 + b1 * fresnel)
 
 
+@inline
+def _ray_of(turn: int, probes: int) -> int:
+    """The order in which rays are cast: the first `probes` of them are spread over all directions."""
+    return turn % probes * _PROBE_STRIDE + turn // probes
+
+
+@device
+def _trace_rays(around: Surroundings, site: _Site, pattern: Pattern, scratch: Scratch, incoming: Array) -> None:
+    """Fills (3, M) radiance."""
+    world, rays, casts = around.world, pattern.rays, scratch.casts
+    probes, seen = len(rays) // _PROBE_STRIDE, ZERO
+    for begin in range(0, len(rays), len(casts)):
+        turns = range(begin, begin + len(casts))
+        if begin >= probes and largest(seen) < pattern.dark:
+            for turn in turns:
+                store(incoming[:, _ray_of(turn, probes)], seen)
+            continue
+        for turn in turns:
+            (x, y, z), start = load(rays[_ray_of(turn, probes)]), scratch.origins[turn % site.origins]
+            direction = add_scaled(add_scaled(scale(site.right, x), site.up, y), site.normal, z)
+            cast_ray(world, around.radiant, load(start[0]), above(direction, load(start[1])), casts[turn - begin])
+        for turn in turns:
+            ray, cast = _ray_of(turn, probes), casts[turn - begin]
+            direction, face = load(cast.direction), world.faces[cast.face]
+            if cast.face >= 0 and face.emitter < 0 and ends_at(world, cast.face, direction, ray, int64(0), site.key):
+                side = int(dot(direction, load(face.normal)) > 0.0)
+                radiance = matte_radiance(around.radiant, cast.face, side, cast.u, cast.v)
+            else:
+                radiance = _incoming(around, site, load(scratch.origins[turn % site.origins, 0]), cast, ray)
+            store(incoming[:, ray], radiance)
+            seen = add_scaled(seen, radiance, (turn < probes) / probes)
+
+
+@device
+def _sample_emitters(around: Surroundings, site: _Site, pattern: Pattern, origins: Array, outgoing: Array) -> None:
+    world, emitters = around.world, around.emitters
+    for group in range(group_count(emitters)):
+        is_lamp = group >= FIRST_LAMP_GROUP
+        samples = site.origins if group < FIRST_LAMP_GROUP + MAIN_LAMPS else 1
+        if not is_lamp:
+            samples = pattern.light_samples * ((len(emitters.tree) if group == 0 else emitters.bright_sky.total) > 0)
+        for sample in range(samples):
+            start = origins[sample if is_lamp else mix_bits(sample, site.key) % site.origins]
+            # The same points on the emitters for every site, or highlights would come out mottled.
+            u, v = uniform(sample, int64(0), pattern.seed), uniform(sample, int64(1), pattern.seed)
+            arrival = sample_group(world, emitters, group, load(start[0]), site.normal, u, v)
+            towards = arrival.direction
+            light = (dot(towards, site.right), dot(towards, site.up), dot(towards, site.normal))
+            if light[2] > 0.0 and largest(arrival.light) > 0.0:
+                power = scale(arrival.light, mis_weight(arrival.density, site.odds) / samples)
+                power = mul(power, visibility(world, load(start[0]), above(towards, load(start[1])), arrival.distance))
+                if largest(power) > 0.0:
+                    _reflect(pattern.lobe, pattern.views, light, power, outgoing)
+
+
 @kernel
 def trace_sites(
-    world: World,
-    emitters: Emitters,
-    radiant: Array,
-    sites: Sites,
-    nodes: Array,
-    frames: Array,
-    lobe: Lobe,
-    rays: Array,
-    views: Array,
-    light_samples: int,
-    dark: float,
-    seed: int,
-    origins: Array,
-    casts: Array,
-    incoming: Array,
-    outgoing: Array,
+    around: Surroundings, solved: Solved, nodes: Array, frames: Array, pattern: Pattern, scratch: Scratch
 ) -> None:
-    """Fills (3, n, M) `incoming` radiance along (M, 3) `rays`, and (n, 4, K) `outgoing` radiance from the light
-    samples alone, whose fourth row is scratch. `origins` and `casts` are too. Where the first rays bring less than
-    the `dark` radiance, their mean stands for the rest.
-    """
-    odds = len(rays) / (2.0 * math.pi * light_samples)
+    """Fills the scratch's `incoming` and `outgoing`."""
+    odds = len(pattern.rays) / (2.0 * math.pi * pattern.light_samples)
     for i, node in enumerate(nodes):
-        key = mix_bits(seed, node)
-        right, up, normal = load(frames[i, 0]), load(frames[i, 1]), load(frames[i, 2])
-        count = _origins(world, sites, node, key, origins)
-        probes, seen = len(rays) // _PROBE_STRIDE, ZERO
-        for begin in range(0, len(rays), len(casts)):
-            turns = range(begin, begin + len(casts))
-            if begin >= probes and largest(seen) < dark:
-                for turn in turns:
-                    store(incoming[:, i, turn % probes * _PROBE_STRIDE + turn // probes], seen)
-                continue
-            for turn in turns:
-                ray, start = turn % probes * _PROBE_STRIDE + turn // probes, origins[turn % count]
-                direction = add_scaled(add_scaled(scale(right, rays[ray, 0]), up, rays[ray, 1]), normal, rays[ray, 2])
-                cast_ray(world, radiant, load(start[0]), above(direction, load(start[1])), casts[turn - begin])
-            for turn in turns:
-                ray, cast = turn % probes * _PROBE_STRIDE + turn // probes, casts[turn - begin]
-                direction, face = load(cast.direction), world.faces[cast.face]
-                if cast.face >= 0 and face.emitter < 0 and ends_at(world, cast.face, direction, ray, int64(0), key):
-                    side = int(dot(direction, load(face.normal)) > 0.0)
-                    radiance = matte_radiance(radiant, cast.face, side, cast.u, cast.v)
-                else:
-                    start, first = load(origins[turn % count, 0]), (cast.face, 0.0, cast.u, cast.v)
-                    radiance = _incoming(world, emitters, radiant, start, normal, direction, odds, ray, key, first)
-                store(incoming[:, i, ray], radiance)
-                seen = add_scaled(seen, radiance, (turn < probes) / probes)
-        for group in range(group_count(emitters)):
-            present = len(emitters.tree) > 0 if group == 0 else emitters.bright_sky.total > 0.0
-            samples = light_samples * present if group < 2 else count
-            for sample in range(samples):
-                start = origins[mix_bits(sample, key) % count if group < 2 else sample]
-                # The same points on the emitters for every vertex, or highlights would come out mottled.
-                u, v = uniform(sample, int64(0), seed), uniform(sample, int64(1), seed)
-                arrival = sample_group(world, emitters, group, load(start[0]), normal, u, v)
-                light = (dot(arrival.direction, right), dot(arrival.direction, up), dot(arrival.direction, normal))
-                if light[2] > 0.0 and largest(arrival.light) > 0.0:
-                    power = scale(arrival.light, mis_weight(arrival.density, odds) / samples)
-                    skimming = above(arrival.direction, load(start[1]))
-                    power = mul(power, visibility(world, load(start[0]), skimming, arrival.distance))
-                    if largest(power) > 0.0:
-                        _reflect(lobe, views, light, power, outgoing[i])
+        key = mix_bits(pattern.seed, node)
+        count = _origins(around.world, solved, node, key, scratch.origins)
+        site = _Site(load(frames[i, 0]), load(frames[i, 1]), load(frames[i, 2]), count, odds, key)
+        _trace_rays(around, site, pattern, scratch, scratch.incoming[:, i])
+        _sample_emitters(around, site, pattern, scratch.origins, scratch.outgoing[i])
 
 
 @kernel

@@ -4,6 +4,8 @@ import numpy as np
 
 from pipeline._jit import kernel, read_only
 from pipeline._vector import Array, dot, load, sub, unit_rows, weight_gradients
+from pipeline.mesh.attributes import NORMAL
+from pipeline.mesh.sides import side_label
 from pipeline.mesh.topology import (
     CUT_BACK,
     CUT_FRONT,
@@ -43,12 +45,12 @@ def extrapolate(positions: Array, values: Array, triangles: Array, points: Array
 
 def find_facets(points: Array, faces: Array, attributes: Array, owner: Array, tolerance: float) -> Array:
     """For each face, the largest one of its facet: joined faces of one `owner` and plane, whose
-    (F, 3, C) corner attributes, the normal first, all follow from that one's.
+    corner attributes all follow from that one's.
     """
     corners = points[faces]
     normals = area_normals(corners)
     area, normals = np.linalg.norm(normals, axis=1), unit_rows(normals)
-    flat = np.einsum("fki,fi->fk", attributes[..., :3], attributes[:, 0, :3]).min(axis=1) > 1 - 1e-6
+    flat = np.einsum("fki,fi->fk", attributes[..., NORMAL], attributes[:, 0, NORMAL]).min(axis=1) > 1 - 1e-6
 
     def follows(face: Array, leader: Array) -> Array:
         heights = np.einsum("fki,fi->fk", corners[face] - corners[leader, :1], normals[leader])
@@ -87,7 +89,7 @@ def separate_sides(mesh: Mesh, normals: Array, two_sided: Array) -> Mesh:
     """A mesh of every front, followed by the backs of the two-sided faces, wound the other way.
 
     Corners share a node unless a cut, a crease in the (F, 3, 3) shading `normals`, or the surface itself
-    parts them. Each facet label becomes twice itself, plus 1 on a back.
+    parts them. Each facet becomes a `side_label`.
     """
     count, face_points = len(mesh.faces), mesh.face_points
     a, b = _edge_pairs(face_points)
@@ -109,7 +111,7 @@ def separate_sides(mesh: Mesh, normals: Array, two_sided: Array) -> Mesh:
         links += [((x + shift_a)[joined], (y + shift_b)[joined]) for x, y in ends]
     group = components(6 * count, *(np.concatenate(column) for column in zip(*links, strict=True))).reshape(2, -1, 3)
     first_corner, faces = compact(np.concatenate([group[0], group[1][two_sided][:, [0, 2, 1]]]), 6 * count)
-    facet = np.concatenate([2 * mesh.facet, 2 * mesh.facet[two_sided] + 1])
+    facet = np.concatenate([side_label(mesh.facet, False), side_label(mesh.facet[two_sided], True)])
     return Mesh(
         mesh.points, face_points.ravel()[first_corner % (3 * count)], faces, facet, np.zeros(faces.shape, np.uint8)
     )

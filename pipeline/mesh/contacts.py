@@ -17,7 +17,7 @@ _SHARED_PLANE = -1  # in place of flags: the two faces lie in one plane
 class Tolerances(NamedTuple):
     weld: float  # closer than this is the same place
     gap: float  # an edge that hovers this close casts as sharp a line as one that touches
-    large: float  # two faces whose edges are all shorter do not cut each other: the error is no larger than they are
+    large: float  # two faces of less than this squared do not cut each other: the error is no larger than they are
 
 
 @dataclass(frozen=True)
@@ -157,8 +157,9 @@ def find_contacts(mesh: Mesh, two_sided: Array, limits: Tolerances) -> Contacts:
     normals, longest = area_normals(corners), edge_lengths(corners).max(axis=1)
     faces = np.zeros(len(corners), _FACE)
     faces["corners"], faces["normal"], faces["facet"] = corners, unit_rows(normals), mesh.facet
-    faces["width"] = 2 * np.linalg.norm(normals, axis=1) / longest
-    faces["neighbours"], faces["two_sided"], faces["large"] = twin // 3, two_sided, longest > limits.large
+    area = np.linalg.norm(normals, axis=1)
+    faces["width"] = 2 * area / longest
+    faces["neighbours"], faces["two_sided"], faces["large"] = twin // 3, two_sided, area > limits.large**2
     faces["crease"] = (twin < 0) | (np.einsum("fi,fki->fk", faces["normal"], faces["normal"][twin // 3]) < _CREASE)
 
     found = _Found(np.empty((0, 3), np.int64), np.empty((0, 2, 3)), np.zeros(1, np.int64))

@@ -15,10 +15,8 @@ from pipeline.mesh.topology import Mesh, areas, distinct_edges, next_corner, twi
 # In 8-bit levels: the second difference and the step expected along an edge of the natural length,
 # and what a turn of the normal by one radian adds.
 _BEND, _STEP, _TURN = 1.0, 18.0, 85.0
-_CHANCE, _RELEASE = (
-    3.0,
-    0.3,
-)  # a squared bend counts as real beyond this many variances, and this share of it is allowed
+# A squared bend counts as real beyond this many variances, and this share of it is allowed.
+_CHANCE, _RELEASE = 7.0, 0.3
 _UNRESOLVED = 0.05  # of the spread among neighbours: what linear faces cannot follow counts as noise
 _LEAST_NOISE, _MOST_NOISE = 0.05, 60.0
 _ANCHOR = 0.05  # a pull towards the data itself, against the ringing of undoing the averages
@@ -42,6 +40,15 @@ def hat_averages(mesh: Mesh) -> sparse.csr_array:
     rows, columns = np.repeat(mesh.faces, 3, axis=1).ravel(), np.tile(mesh.faces, 3).ravel()
     values = ((areas(mesh.corners)[:, None] + 1e-300) * ((1 + np.eye(3)) / 12).ravel()).ravel()
     return sparse.csr_array((values / np.bincount(rows, values, count)[rows], (rows, columns)), shape=(count, count))
+
+
+def neighbour_means(mesh: Mesh, values: Array, weighted: bool = False) -> Array:
+    """For each node, the mean of (N, ...) values over the corners of its faces; if `weighted`, by their areas."""
+    count, weights = len(mesh.node_point), areas(mesh.corners) + 1e-300 if weighted else np.ones(len(mesh.faces))
+    corners = stencil_rows(mesh.faces, np.ones(mesh.faces.shape), count)
+    columns = values.reshape(count, -1)
+    sums = corners.T @ (weights[:, None] * (corners @ columns))
+    return (sums / (3 * corners.T @ weights + 1e-300)[:, None]).reshape(values.shape)
 
 
 def _norm(vectors: Array) -> Array:
@@ -121,20 +128,33 @@ def _conjugate_gradients(system: sparse.csr_array, wanted: Array, x: Array, smal
     return x
 
 
+def _penalty(rows: sparse.csr_array, grey: Array, noise: Array, slope: Array) -> sparse.csr_array:
+    starts, sizes = rows.indptr[:-1], np.diff(rows.indptr)
+    real = (rows @ grey) ** 2 - _CHANCE * np.add.reduceat((rows.data * noise[rows.indices]) ** 2, starts)
+    real *= (np.add.reduceat(slope[rows.indices], starts) / sizes) ** 2
+    return rows.T @ (sparse.diags_array(1 / (1 + _RELEASE * real.clip(0))) @ rows)
+
+
+def _solve(system: sparse.sparray, wanted: Array, data: Array, trust: Array) -> Array:
+    small = _TOLERANCE**2 * float(np.vdot(data, data * trust[:, None]))
+    return np.maximum(_conjugate_gradients(system.tocsr(), wanted, data, small), 0)
+
+
 def smooth(
     averages: sparse.csr_array, rows: sparse.csr_array, area: Array, data: Array, noise: Array, slope: Array
 ) -> Array:
     """(N, 3) non-negative values for (N, 3) `data` with (N,) standard errors. `slope` is 8-bit levels per unit."""
     grey, noise = data.mean(axis=1), np.minimum(noise, 1e6 / (slope + 1e-30))
-    starts, sizes = rows.indptr[:-1], np.diff(rows.indptr)
-    real = (rows @ grey) ** 2 - _CHANCE * np.add.reduceat((rows.data * noise[rows.indices]) ** 2, starts)
-    real *= (np.add.reduceat(slope[rows.indices], starts) / sizes) ** 2
-    penalty = rows.T @ (sparse.diags_array(1 / (1 + _RELEASE * real.clip(0))) @ rows)
-
     # A sliver's data says little about the large faces beside it.
     spread = np.maximum(averages @ grey**2 - (averages @ grey) ** 2, 0) * np.maximum(averages @ area / area, 1)
     trust = 1 / np.clip(np.sqrt(noise**2 + _UNRESOLVED**2 * spread) * slope, _LEAST_NOISE, _MOST_NOISE) ** 2
     weighted, anchor = averages.T @ sparse.diags_array(trust), sparse.diags_array(_ANCHOR * trust)
-    small = _TOLERANCE**2 * float(np.vdot(data, data * trust[:, None]))
-    system = (weighted @ averages + penalty + anchor).tocsr()
-    return np.maximum(_conjugate_gradients(system, weighted @ data + anchor @ data, data, small), 0)
+    system = weighted @ averages + _penalty(rows, grey, noise, slope) + anchor
+    return _solve(system, weighted @ data + anchor @ data, data, trust)
+
+
+def smooth_points(rows: sparse.csr_array, data: Array, noise: Array, slope: Array) -> Array:
+    """`smooth`, for data that was sampled at the nodes themselves."""
+    trust = 1 / np.clip(noise * slope, _LEAST_NOISE, _MOST_NOISE) ** 2
+    system = sparse.diags_array(trust) + _penalty(rows, data.mean(axis=1), noise, slope)
+    return _solve(system, trust[:, None] * data, data, trust)

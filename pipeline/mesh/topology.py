@@ -39,14 +39,40 @@ class Mesh:
     def node_positions(self) -> Array:
         return self.points.take(self.node_point, axis=0)
 
+    @property
+    def node_facets(self) -> Array:
+        """(N,): the facet of one of each node's faces."""
+        facets = np.zeros(len(self.node_point), np.int64)
+        facets[self.faces] = self.facet[:, None]
+        return facets
+
     def nodes_of(self, faces: Array | slice) -> Array:
         """(N,) bool."""
         marked = np.zeros(len(self.node_point), bool)
         marked[self.faces[faces]] = True
         return marked
 
-    def select(self, faces: Array) -> "Mesh":
+    def select(self, faces: Array | np.bool) -> "Mesh":
         return replace(self, faces=self.faces[faces], facet=self.facet[faces], flags=self.flags[faces])
+
+    def compacted(self) -> tuple["Mesh", Array]:
+        """Without the nodes that no face uses, and which nodes that keeps."""
+        kept, faces = compact(self.faces, len(self.node_point))
+        return replace(self, node_point=self.node_point[kept], faces=faces), kept
+
+    def around(self, faces: Array | np.bool) -> tuple["Mesh", "Mesh"]:
+        """The faces that share a point with these, and the rest. An edit of these need touch only the first."""
+        face_points, marked = self.face_points, np.zeros(len(self.points), bool)
+        marked[face_points[faces]] = True
+        near = marked[face_points[:, 0]] | marked[face_points[:, 1]] | marked[face_points[:, 2]]
+        return self.select(np.flatnonzero(near)), self.select(np.flatnonzero(~near))
+
+    def joined(self, rest: "Mesh") -> "Mesh":
+        """With the faces that `around` set aside."""
+        arrays = {
+            name: np.concatenate([getattr(rest, name), getattr(self, name)]) for name in ("faces", "facet", "flags")
+        }
+        return replace(self, **arrays)
 
 
 def welded_mesh(points: Array, faces: Array, facet: Array, flags: Array) -> Mesh:
@@ -56,18 +82,18 @@ def welded_mesh(points: Array, faces: Array, facet: Array, flags: Array) -> Mesh
     return Mesh(points[used], np.arange(len(used)), faces, facet[whole], flags[whole])
 
 
+def morton_order(places: Array) -> Array:
+    """The order of (N, 3) places along a curve that keeps neighbours together."""
+    extent = np.ptp(places, axis=0).max() * 1.001 + 1e-300
+    cells = ((places - places.min(axis=0)) / extent * 2**16).astype(np.int64)
+    for shift, mask in ((16, 0xFF0000FF), (8, 0xF00F00F00F), (4, 0xC30C30C30C3), (2, 0x249249249249)):
+        cells = (cells | cells << shift) & mask
+    return np.argsort(cells @ (1, 2, 4), kind="stable")
+
+
 def in_spatial_order(mesh: Mesh) -> Mesh:
-    """A welded mesh with faces and points along a Morton curve, so that neighbours are near in memory too."""
-
-    def curve(places: Array) -> Array:
-        cells = ((places - places.min(axis=0)) * (2**16 / (np.ptp(places, axis=0).max() * 1.001 + 1e-300))).astype(
-            np.int64
-        )
-        for shift, mask in ((16, 0xFF0000FF), (8, 0xF00F00F00F), (4, 0xC30C30C30C3), (2, 0x249249249249)):
-            cells = (cells | cells << shift) & mask
-        return np.argsort(cells @ (1, 2, 4), kind="stable")
-
-    order, mesh = curve(mesh.points), mesh.select(curve(mesh.corners.mean(axis=1)))
+    """A welded mesh with faces and points in `morton_order`, so that neighbours are near in memory too."""
+    order, mesh = morton_order(mesh.points), mesh.select(morton_order(mesh.corners.mean(axis=1)))
     return replace(mesh, points=mesh.points[order], faces=np.argsort(order)[mesh.faces])
 
 
@@ -91,12 +117,12 @@ def _measures(corners: Array) -> Array:
 
 
 def edge_lengths(corners: Array) -> Array:
-    return _measures(corners)[0]  # type: ignore[no-any-return]
+    return _measures(corners)[0]
 
 
 def area_normals(corners: Array) -> Array:
     """(F, 3): as long as the face's area."""
-    return _measures(corners)[1]  # type: ignore[no-any-return]
+    return _measures(corners)[1]
 
 
 def areas(corners: Array) -> Array:

@@ -1,38 +1,85 @@
 """What a few rays tell about a scene before any light is traced: its scale, and what a visitor can see."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._vector import Array, Vec3, unit_rows
-from pipeline.tracing.traceable import Traceable
-from pipeline.tracing.world import face_areas
+from pipeline._jit import kernel, read_only
+from pipeline._vector import Array, Vec3, dot, length, load, sub, unit_rows
+from pipeline.mesh.sides import facing_of, side_label, triangle_of
+from pipeline.mesh.topology import area_normals
+from pipeline.scene.types import Scene
+from pipeline.tracing.rays import Tracer
+from pipeline.tracing.traceable import Traceable, triangle_materials
+from pipeline.tracing.world import face_areas, ray_offsets
 
-_WALKS = 30_000
-_WALK_STEPS = 5
+_WALKS, _WALK_STEPS = 30_000, 5
+_FEWEST_LANDINGS = 200  # with fewer, the cameras look at nothing, and everything counts as seen
+_SIZE_PER_STEP = 3.0  # a room's diagonal, over the median distance between its surfaces
+_CLEAR_OF = 4.0  # ray offsets, where a walk goes on from
+_FIRST_SIGHT = 3.0  # how much more a walk's first landing counts for attention than the later ones
+
+# Close-ups.
 _MOST_CAMERAS = 16
+_CLOSEST = 0.25  # of the size
+_SIZE_PER_VIEW = 4.0  # the local size, over half the height of the view at that distance
+_CORNER_OF_VIEW = 1.7  # the tangent to a 4:3 picture's corner, over that to its top
+_WIDENING = 6.0  # how fast the local size grows outside the view
+
+# Shares of the landings that a side would get, were the walks kept to one room; or else of all landings.
+_SEEN_SHARE, _VISITED_SHARE, _LARGE_SHARE = 0.01, 0.1, 0.01
+_FEW_LANDINGS = 3  # so many may be chance
+_SURE_LANDINGS = 30  # a side that should get this many, and gets none, is hidden
+_SECOND_LOOKS, _OUTWARD_LOOKS = 6, 3  # rays from each side that is still in doubt
+_SOLID_RAYS = 32
+
+
+@kernel
+def _shrink_near_cameras(cameras: Array, points: Array, margins: Array, sizes: Array) -> None:
+    for i in range(len(points)):
+        for camera in cameras:
+            offset, tangent = sub(load(points[i]), load(camera)), camera[6]
+            depth, distance = dot(offset, load(camera[3:])), length(offset)
+            across = math.sqrt(max(distance * distance - depth * depth, 0.0))
+            astray = max(across - _CORNER_OF_VIEW * tangent * depth - margins[i], 0.0)
+            sizes[i] = min(sizes[i], _SIZE_PER_VIEW * tangent * max(distance - margins[i], 0.0) + _WIDENING * astray)
 
 
 @dataclass(frozen=True)
-class Survey:
+class Scale:
     size: float  # about a room's diagonal; every length in the bake is a share of it
     center: Vec3  # with `radius`, the sphere that holds most of what is seen
     radius: float
-    seen: Array  # (T, 2) bool, for the front and the back of each source triangle
-    visited: Array  # likewise: those of them that the walks landed on often
-    solid: Array  # (objects,) bool: see `Part.solid`
-    lifted: Array  # (T,) bool: see `find_lifted`
     cameras: Array  # (C, 7): the eye, the unit view direction, and the tangent of half the field of view
 
     def local_size(self, points: Array, margin: Array | float = 0.0) -> Array:
         """`size`, or less within `margin` of where a camera takes a close-up."""
-        result = np.full(len(points), self.size)
-        for *eye, x, y, z, tangent in self.cameras[:_MOST_CAMERAS]:
-            offset = points - eye
-            depth, distance = offset @ (x, y, z), np.sqrt(np.einsum("ni,ni->n", offset, offset))
-            astray = np.maximum(np.sqrt(np.maximum(distance**2 - depth**2, 0)) - 1.7 * tangent * depth - margin, 0)
-            result = np.minimum(result, 4 * tangent * np.maximum(distance - margin, 0) + 6 * astray)
-        return np.maximum(result, self.size / 4)
+        sizes = np.full(len(points), self.size)
+        inputs = (self.cameras[:_MOST_CAMERAS], points, np.broadcast_to(margin, len(points)))
+        _shrink_near_cameras(*(read_only(values, np.float64) for values in inputs), sizes)  # type: ignore[call-arg]
+        return np.maximum(sizes, _CLOSEST * self.size)
+
+    def distance_outside(self, points: Array) -> Array:
+        """Of the sphere; negative within it."""
+        return np.linalg.norm(points - self.center, axis=1) - self.radius
+
+
+@dataclass(frozen=True)
+class Survey(Scale):
+    seen: Array  # (T, 2) bool, for the front and the back of each triangle
+    visited: Array  # likewise: those of them that the walks landed on often
+    solid: Array  # (objects,) bool: see `Part.solid`
+    attention: Array  # (objects,) each one's share of what visitors see
+    lifted: Array  # (T,) bool: see `find_lifted`
+
+
+class _Landings(NamedTuple):
+    labels: Array  # see `side_label`
+    points: Array
+    steps: Array  # the distance flown
+    first: Array  # bool: seen from where the walk began
 
 
 def _scatter(rng: np.random.Generator, normals: Array) -> Array:
@@ -40,98 +87,128 @@ def _scatter(rng: np.random.Generator, normals: Array) -> Array:
     return unit_rows(normals + 0.999 * unit_rows(rng.standard_normal(normals.shape)))
 
 
-def _cast_from(source: Traceable, rng: np.random.Generator, triangles: Array, sides: Array) -> tuple[Array, Array]:
-    """One random ray from each: the triangle hit or -1, and the side hit."""
-    faces = source.world.faces[triangles]
-    normals = faces["normal"] * (1 - 2 * sides)[:, None]
+def _cast_from(source: Traceable, rng: np.random.Generator, labels: Array) -> Array:
+    """One random ray from each side: the side that it hits, or a negative label."""
+    faces = source.world.faces[triangle_of(labels)]
+    normals = faces["normal"] * facing_of(labels)[:, None]
     weights = rng.dirichlet((2, 2, 2), len(faces))
     origins = faces["corner"] + weights[:, :1] * faces["edge1"] + weights[:, 1:2] * faces["edge2"]
     directions = _scatter(rng, normals)
     hit, _, _ = source.tracer.cast(origins + normals * faces["offset"][:, None], directions)
-    return hit, (np.einsum("ni,ni->n", directions, source.world.faces["normal"][hit]) > 0).astype(int)
+    return side_label(hit, np.einsum("ni,ni->n", directions, source.world.faces["normal"][hit]) > 0)
 
 
 def solid_objects(source: Traceable) -> Array:
     """Single-sided objects whose backs look mostly at their own backs, unless they are rooms seen from within."""
-    scene, faces = source.scene, source.world.faces
+    scene, area = source.scene, face_areas(source.world.faces)
     owner = scene.geometry.triangle_object
-    rng = np.random.default_rng(0)
-    ends = np.cumsum(face_areas(faces))
-    totals = np.bincount(owner, face_areas(faces), len(scene.objects))
-    starts = np.cumsum(totals) - totals
-    triangles = np.searchsorted(ends, starts[:, None] + totals[:, None] * (np.arange(32) + 0.5) / 32).clip(
-        0, len(faces) - 1
-    )
-    hit, side = _cast_from(source, rng, triangles.ravel(), np.ones(triangles.size, int))
-    inside = ((hit >= 0) & (side == 1) & (owner[hit] == owner[triangles.ravel()])).reshape(-1, 32).mean(axis=1) > 0.5
+    totals = np.bincount(owner, area, len(scene.objects))
+    places = (np.cumsum(totals) - totals)[:, None] + totals[:, None] * (np.arange(_SOLID_RAYS) + 0.5) / _SOLID_RAYS
+    triangles = np.searchsorted(np.cumsum(area), places.ravel()).clip(0, len(area) - 1)
+    hit = _cast_from(source, np.random.default_rng(0), side_label(triangles, True))
+    own_back = (hit >= 0) & (facing_of(hit) < 0) & (owner[triangle_of(hit)] == owner[triangles])
     materials = source.world.table.materials[[item.material for item in scene.objects]]
-    return inside & ~materials["two_sided"] & ~materials["see_through"]
+    return (own_back.reshape(-1, _SOLID_RAYS).mean(axis=1) > 0.5) & ~materials["two_sided"] & ~materials["see_through"]
 
 
-def _walk(source: Traceable, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Random walks from the cameras: 2 * triangle + side, the point, and the step's length, at each landing."""
-    scene, faces = source.scene, source.world.faces
-    materials = source.world.table.materials[faces["material"]]
-    see_through, two_sided = materials["see_through"], materials["two_sided"]
-    camera = np.arange(_WALKS) % len(scene.cameras)
-    origins = np.array([c.position for c in scene.cameras], np.float64)[camera]
-    forward = unit_rows(np.array([c.target for c in scene.cameras])[camera] - origins)
-    spread = np.tan(np.radians([c.fov for c in scene.cameras]) / 2)[camera] / 2
-    # Half look where the camera does; the others look all around, as a visitor will.
-    spread = np.where(rng.random(_WALKS) < 0.5, spread, 100)
-    directions = unit_rows(forward + spread[:, None] * rng.standard_normal((_WALKS, 3)))
+def _camera_rows(scene: Scene) -> Array:
+    """`Scale.cameras`."""
+    eyes, targets = (np.array([getattr(c, name) for c in scene.cameras], np.float64) for name in ("position", "target"))
+    return np.column_stack([eyes, unit_rows(targets - eyes), np.tan(np.radians([c.fov for c in scene.cameras]) / 2)])
+
+
+def _first_steps(scene: Scene, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Origins and directions. Half of a camera's look where it does; the rest look all around, as a visitor will."""
+    cameras, start = _camera_rows(scene), np.arange(_WALKS) % (len(scene.cameras) + len(scene.guide.rooms))
+    eyes = np.vstack([cameras[:, :3], *(room.eye for room in scene.guide.rooms)])
+    aimed = (start < len(cameras)) & (rng.random(_WALKS) < 0.5)
+    forward, tangent = cameras[start * aimed, 3:6], cameras[start * aimed, 6:]
+    astray = rng.standard_normal((_WALKS, 3))
+    return eyes[start], unit_rows(np.where(aimed[:, None], forward + tangent / 2 * astray, astray))
+
+
+def _walk(scene: Scene, tracer: Tracer) -> _Landings:
+    """Random walks from the cameras and the rooms. They scatter off mirrors too, so they reach all that those show."""
+    rng, geometry, material = np.random.default_rng(0), scene.geometry, triangle_materials(scene)
+    two_sided = np.array([m.two_sided for m in scene.materials])[material]
+    passable = np.array([m.transmission > 0 or m.alpha_mode != "opaque" for m in scene.materials])[material]
+    passable |= np.array([item.name in scene.guide.doors for item in scene.objects])[geometry.triangle_object]
+    origins, directions = _first_steps(scene, rng)
     landings = []
     for step in range(_WALK_STEPS):
-        hit, distance, _ = source.tracer.cast(origins, directions)
-        found = hit >= 0
-        hit, distance, directions = hit[found], distance[found], directions[found]
-        points = origins[found] + directions * distance[:, None]
-        back = np.einsum("ni,ni->n", directions, faces["normal"][hit]) > 0
-        normals = faces["normal"][hit] * np.where(back, -1, 1)[:, None]
-        shown = ~back | two_sided[hit]
-        landings.append(((2 * hit + back)[shown], points[shown], distance[shown]))
-        passes = (see_through[hit] & (rng.random(len(hit)) < 0.5)) | (~shown & (step == 0))
-        origins = points + normals * (np.where(passes, -4, 4) * faces["offset"][hit])[:, None]
+        hit, distance, _ = tracer.cast(origins, directions)
+        origins, directions, distance, hit = (values[hit >= 0] for values in (origins, directions, distance, hit))
+        corners, points = geometry.positions[geometry.triangles[hit]], origins + directions * distance[:, None]
+        normals = unit_rows(area_normals(corners))
+        labels = side_label(hit, np.einsum("ni,ni->n", directions, normals) > 0)
+        normals *= facing_of(labels)[:, None]
+        shown = (facing_of(labels) > 0) | two_sided[hit]
+        landings.append((labels[shown], points[shown], distance[shown], np.full(shown.sum(), step == 0)))
+        passes = (passable[hit] & (rng.random(len(hit)) < 0.5)) | (~shown & (step == 0))
+        origins = points + normals * (np.where(passes, -_CLEAR_OF, _CLEAR_OF) * ray_offsets(corners))[:, None]
         directions = np.where(passes[:, None], directions, _scatter(rng, normals))
         origins, directions = origins[shown | passes], directions[shown | passes]
-    keys, points, steps = (np.concatenate(column) for column in zip(*landings, strict=True))
-    return keys, points, steps
+    return _Landings(*(np.concatenate(column) for column in zip(*landings, strict=True)))
 
 
-def survey_scene(source: Traceable) -> Survey:
-    rng = np.random.default_rng(0)
-    faces, positions = source.world.faces, source.scene.geometry.positions
-    two_sided = source.world.table.materials["two_sided"][faces["material"]]
-    active = np.column_stack([np.ones(len(faces), bool), two_sided]).ravel()
-    diagonal = float(np.linalg.norm(np.ptp(positions, axis=0)))
-    keys, points, steps = _walk(source, rng)
-    seen = visited = active
-    if len(keys) < 200:
-        points, size = positions, diagonal
-    else:
-        size = min(diagonal, 3 * float(np.median(steps)))
-        counts, areas = np.bincount(keys, minlength=len(active)), np.repeat(face_areas(faces), 2)
-        expected = areas * len(keys) / (3 * size**2)  # landings, were the walks kept to one room
-        seen = (counts > 0.01 * expected) | (counts > 0.01 * len(keys))
-        visited = (counts > 0.1 * expected + 3) | (counts > 0.01 * len(keys))
-        # A triangle too small to be landed on is seen if it looks at one that is.
-        doubtful = np.flatnonzero(active & ~seen & (expected < 30))
-        for _ in range(6):
-            hit, side = _cast_from(source, rng, doubtful // 2, doubtful % 2)
-            found = (hit >= 0) & seen[2 * hit + side]
-            seen[doubtful[found]] = True
-            doubtful = doubtful[~found]
-        if np.linalg.norm(source.scene.cameras[0].position - positions.mean(axis=0)) > diagonal / 2:
-            # Seen from outside, the model will be orbited: whatever looks into the open counts too.
-            doubtful = np.flatnonzero(active & ~seen)
-            for _ in range(3):
-                seen[doubtful[_cast_from(source, rng, doubtful // 2, doubtful % 2)[0] < 0]] = True
+def _diagonal(scene: Scene) -> float:
+    return float(np.linalg.norm(np.ptp(scene.geometry.positions, axis=0)))
+
+
+def measure_scale(scene: Scene, tracer: Tracer) -> Scale:
+    """`tracer` holds the scene's triangles."""
+    landings, points, size = _walk(scene, tracer), scene.geometry.positions, _diagonal(scene)
+    if len(landings.labels) >= _FEWEST_LANDINGS:
+        points, size = landings.points, min(size, _SIZE_PER_STEP * float(np.median(landings.steps)))
     low, high = np.quantile(points, [0.02, 0.98], axis=0)
     x, y, z = ((low + high) / 2).tolist()
-    radius = max(0.6 * float(np.linalg.norm(high - low)), 0.1 * size)
-    cameras = [
-        (*c.position, *unit_rows(np.subtract(c.target, c.position)), np.tan(np.radians(c.fov) / 2))
-        for c in source.scene.cameras
-    ]
-    sides = seen.reshape(-1, 2), visited.reshape(-1, 2)
-    return Survey(size, (x, y, z), radius, *sides, solid_objects(source), source.lifted, np.array(cameras))
+    return Scale(size, (x, y, z), max(0.6 * float(np.linalg.norm(high - low)), 0.1 * size), _camera_rows(scene))
+
+
+def _is_orbited(scene: Scene) -> bool:
+    middle = scene.geometry.positions.mean(axis=0)
+    return any(np.linalg.norm(camera.position - middle) > _diagonal(scene) / 2 for camera in scene.cameras)
+
+
+def _sides_in_sight(source: Traceable, active: Array, labels: Array, size: float) -> tuple[Array, Array]:
+    """`Survey.seen` and `Survey.visited`, by label, from the sides that the walks landed on."""
+    rng, counts = np.random.default_rng(1), np.bincount(labels, minlength=len(active))
+    room_area = 3 * size**2
+    expected = np.repeat(face_areas(source.world.faces), 2) * len(labels) / room_area
+    large = counts > _LARGE_SHARE * len(labels)
+    seen, visited = (
+        large | (counts > _SEEN_SHARE * expected),
+        large | (counts > _VISITED_SHARE * expected + _FEW_LANDINGS),
+    )
+    # A side too small to be landed on is seen if it looks at one that is.
+    doubtful = np.flatnonzero(active & ~seen & (expected < _SURE_LANDINGS))
+    for _ in range(_SECOND_LOOKS):
+        hit = _cast_from(source, rng, doubtful)
+        found = (hit >= 0) & seen[hit]
+        seen[doubtful[found]] = True
+        doubtful = doubtful[~found]
+    if _is_orbited(source.scene):  # then whatever looks into the open counts too
+        doubtful = np.flatnonzero(active & ~seen)
+        for _ in range(_OUTWARD_LOOKS):
+            seen[doubtful[_cast_from(source, rng, doubtful) < 0]] = True
+    return seen, visited
+
+
+def survey_scene(source: Traceable, scale: Scale) -> Survey:
+    scene, world = source.scene, source.world
+    two_sided = world.table.materials["two_sided"][world.faces["material"]]
+    seen = visited = np.column_stack([np.ones_like(two_sided), two_sided]).ravel()
+    landings, owner = _walk(scene, source.tracer), scene.geometry.triangle_object
+    attention = np.bincount(owner, face_areas(world.faces), len(scene.objects))
+    if len(landings.labels) >= _FEWEST_LANDINGS:
+        seen, visited = _sides_in_sight(source, seen, landings.labels, scale.size)
+        weights = np.where(landings.first, _FIRST_SIGHT, 1)
+        attention = np.bincount(owner[triangle_of(landings.labels)], weights, len(scene.objects))
+    return Survey(
+        **vars(scale),
+        seen=seen.reshape(-1, 2),
+        visited=visited.reshape(-1, 2),
+        solid=solid_objects(source),
+        attention=attention / attention.sum(),
+        lifted=source.lifted,
+    )

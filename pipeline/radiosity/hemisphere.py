@@ -4,10 +4,11 @@ Its noise does not grow as faces shrink, as the photons' does. Theirs does not g
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, int64, kernel
+from pipeline._jit import device, inline, int64, kernel
 from pipeline._vector import (
     ONE,
     ZERO,
@@ -25,7 +26,19 @@ from pipeline._vector import (
     tangents,
 )
 from pipeline._work import Arrays, Workers
-from pipeline.radiosity.patches import CAST, Patches, carry_on, cast_ray, ends_at, matte_radiance, patch_point
+from pipeline.mesh.sides import facing_of
+from pipeline.radiosity.hot_spots import SAMPLES_PER_RAY, HotSpots, find_hot_spots, left_to_samples, sample_hot_spots
+from pipeline.radiosity.nodes import NodeSet
+from pipeline.radiosity.patches import (
+    CAST,
+    Patches,
+    carry_on,
+    cast_ray,
+    ends_at,
+    matte_radiance,
+    node_patches,
+    patch_point,
+)
 from pipeline.shading.sky import sky_at
 from pipeline.tracing.rays import intersect
 from pipeline.tracing.sampling import cosine_direction, mix_bits, uniform
@@ -33,8 +46,18 @@ from pipeline.tracing.traceable import Traceable
 from pipeline.tracing.world import MAX_LAYERS, World, face_point, find_hit, leave, shading_normal
 
 RAYS_PER_ORIGIN = 8
-_RAYS_PER_CHUNK = 1 << 18
+_SAMPLES_PER_ORIGIN = round(SAMPLES_PER_RAY * RAYS_PER_ORIGIN)
+_RAYS_PER_CHUNK = (1 << 14, 1 << 18)  # an eighth of the rays, within these
 _FIRST_DIMENSION = 6  # those before it choose the origin and the direction
+_MOMENTS = np.dtype([("irradiance", "f8", 3), ("squares", "f8"), ("nearness", "f8")])
+
+
+class Moments(NamedTuple):
+    """Of each node's rays."""
+
+    irradiance: Array  # (N, 3)
+    squares: Array  # one ray's mean square
+    nearness: Array  # their mean inverse length
 
 
 @device
@@ -57,93 +80,110 @@ def _follow(
     return radiance
 
 
+class _Room(NamedTuple):
+    """What rays meet."""
+
+    world: World
+    sky: Array
+    radiant: Array  # see `corner_radiance`
+    spots: HotSpots
+
+
+class _Starts(NamedTuple):
+    """Where they start."""
+
+    patches: Patches
+    traced: Array  # see `NodeSet`
+    back: Array  # (F,) bool: the face is wound against the traced one
+
+
+@inline
+def _start(world: World, starts: _Starts, node: int, group: int, key: int) -> tuple[Vec3, Vec3, Vec3]:
+    """A point of the node's patch, the face's normal there, and the shading normal."""
+    a, b = uniform(group, int64(2), key), uniform(group, int64(3), key)
+    c, d = uniform(group, int64(4), key), uniform(group, int64(5), key)
+    corner, own, following, last = patch_point(starts.patches, node, a, b, c, d)
+    row, k = divmod(corner, 3)
+    u, v = (following, last) if k == 0 else (own, following) if k == 1 else (last, own)
+    u, v, sign = (v, u, -1.0) if starts.back[row] else (u, v, 1.0)
+    face = world.faces[starts.traced[row]]
+    outward = scale(load(face.normal), sign)
+    normal = scale(shading_normal(world.corners, starts.traced[row], u, v), sign) if face.curved else outward
+    return add_scaled(face_point(face, u, v), outward, face.offset), outward, normal
+
+
+@inline
+def _read(room: _Room, ray: np.void, normal: Vec3, number: int, key: int) -> Vec3:
+    """The radiance along a ray that has been cast."""
+    world, sky, radiant, spots = room
+    index, u, v, direction = ray["face"], ray["u"], ray["v"], load(ray["direction"])
+    matte, sampled = ZERO, 0.0
+    if index >= 0:
+        matte = matte_radiance(radiant, index, int(dot(direction, load(world.faces[index].normal)) > 0.0), u, v)
+        if len(spots.labels):
+            sampled = left_to_samples(world, spots, index, direction, ray["distance"], normal)
+        if ends_at(world, index, direction, number, int64(_FIRST_DIMENSION), key):
+            return scale(matte, 1.0 - sampled)
+    return add_scaled(_follow(world, sky, radiant, direction, index, u, v, number, key), matte, -sampled)
+
+
 @kernel
-def _gather(
-    world: World,
-    sky: Array,
-    radiant: Array,
-    patches: Patches,
-    fronts: Array,
-    nodes: Array,
-    counts: Array,
-    seed: int,
-    rays: Array,
-    out: Array,
-) -> None:
+def _gather(room: _Room, starts: _Starts, nodes: Array, counts: Array, seed: int, rays: Array, out: Array) -> None:
+    world, _, radiant, spots = room
     for i, node in enumerate(nodes):
         key = mix_bits(seed, node)
         total, squares, nearness, cast = ZERO, 0.0, 0.0, 0
         for group in range(counts[i] // RAYS_PER_ORIGIN):
-            a, b = uniform(group, int64(2), key), uniform(group, int64(3), key)
-            c, d = uniform(group, int64(4), key), uniform(group, int64(5), key)
-            corner, own, following, last = patch_point(patches, node, a, b, c, d)
-            start, k, back = fronts[corner // 3], corner % 3, corner // 3 >= len(world.faces)
-            u, v = (following, last) if k == 0 else (own, following) if k == 1 else (last, own)
-            u, v, sign = (v, u, -1.0) if back else (u, v, 1.0)
-            face = world.faces[start]
-            outward = scale(load(face.normal), sign)
-            normal = scale(shading_normal(world.corners, start, u, v), sign) if face.curved else outward
-            origin, (right, up) = add_scaled(face_point(face, u, v), outward, face.offset), tangents(normal)
+            origin, outward, normal = _start(world, starts, node, group, key)
+            right, up = tangents(normal)
             # All the group's rays are cast before any is read, which gives the memory time to arrive.
             count = 0
             for number in range(group * RAYS_PER_ORIGIN, (group + 1) * RAYS_PER_ORIGIN):
                 x, y, z = cosine_direction(uniform(number, int64(0), key), uniform(number, int64(1), key))
                 direction = add_scaled(add_scaled(scale(right, x), up, y), normal, z)
                 if dot(direction, outward) > 0.0:
-                    distance = cast_ray(world, radiant, origin, direction, rays[count])
-                    count, nearness = count + 1, nearness + 1.0 / (distance + 1e-30)
+                    cast_ray(world, radiant, origin, direction, rays[count])
+                    count, nearness = count + 1, nearness + 1.0 / (rays[count].distance + 1e-30)
             for ray in rays[:count]:
-                direction, face = load(ray.direction), world.faces[ray.face]
-                if ray.face < 0 or not ends_at(world, ray.face, direction, cast, int64(_FIRST_DIMENSION), key):
-                    radiance = _follow(world, sky, radiant, direction, ray.face, ray.u, ray.v, cast, key)
-                else:
-                    radiance = matte_radiance(
-                        radiant, ray.face, int(dot(direction, load(face.normal)) > 0.0), ray.u, ray.v
-                    )
+                radiance = _read(room, ray, normal, cast, key)
                 total, squares, cast = add(total, radiance), squares + mean(radiance) ** 2, cast + 1
-        store(out[i], scale(total, math.pi / max(cast, 1)))
-        out[i, 3], out[i, 4] = squares * math.pi**2 / max(cast, 1), nearness / max(cast, 1)
+            for k in range(_SAMPLES_PER_ORIGIN if len(spots.labels) else 0):
+                radiance = sample_hot_spots(
+                    world, spots, radiant, origin, normal, group * _SAMPLES_PER_ORIGIN + k, key + 1
+                )
+                total, squares = add(total, radiance), squares + mean(radiance) ** 2
+        store(out[i].irradiance, scale(total, math.pi / max(cast, 1)))
+        out[i].squares, out[i].nearness = squares * math.pi**2 / max(cast, 1), nearness / max(cast, 1)
 
 
 def _gather_chunk(
-    item: tuple[Array, Array], target: Traceable, radiant: Array, patches: Patches, fronts: Array, seed: int
+    item: tuple[Array, Array], target: Traceable, light: tuple[Array, HotSpots], starts: _Starts, seed: int
 ) -> Arrays:
-    out = np.zeros((len(item[0]), 5))
-    _gather(
-        target.world,
-        target.emitters.soft_sky,
-        radiant,
-        patches,
-        fronts,
-        *item,
-        seed,
-        np.zeros(RAYS_PER_ORIGIN, CAST),
-        out,
-    )
+    nodes, counts = item
+    out, room = np.zeros(len(nodes), _MOMENTS), _Room(target.world, target.emitters.soft_sky, *light)
+    _gather(room, starts, nodes, counts, seed, np.zeros(RAYS_PER_ORIGIN, CAST), out)
     return {"moments": out}
 
 
-def gather_irradiance(
-    label: str,
-    target: Traceable,
-    radiant: Array,
-    patches: Patches,
-    fronts: Array,
-    counts: Array,
-    workers: Workers,
-    seed: int,
-) -> Array:
-    """(N, 5): each node's RGB irradiance from `counts` rays, one ray's mean square, and their mean inverse length.
+class Hemispheres:
+    """Each call casts rays of its own."""
 
-    `fronts` gives the traced face of each face of the patches' mesh.
-    """
-    nodes = np.flatnonzero(counts)
-    size = np.clip(counts.sum() // 8, 1 << 14, _RAYS_PER_CHUNK)
-    cuts = np.flatnonzero(np.diff(np.cumsum(counts[nodes]) // size)) + 1
-    items = [(part, counts[part]) for part in np.split(nodes, cuts)]
-    moments = np.zeros((len(counts), 5))
-    for (part, _), result in zip(
-        items, workers.map(label, _gather_chunk, items, target, radiant, patches, fronts, seed), strict=True
-    ):
-        moments[part] = result["moments"]
-    return moments
+    def __init__(self, target: Traceable, radiant: Array, seen: Array, workers: Workers, seed: int) -> None:
+        """`seen` is (F, 2), for the sides of the traced faces."""
+        self._target, self.workers = target, workers
+        self._light = radiant, find_hot_spots(target.world, radiant, seen)
+        self._rng = np.random.default_rng(seed)
+
+    def gather(self, label: str, nodes: NodeSet, counts: Array) -> Moments:
+        """From (N,) `counts` rays, which are multiples of `RAYS_PER_ORIGIN`."""
+        chosen, moments = np.flatnonzero(counts), np.zeros(len(counts), _MOMENTS)
+        if len(chosen):
+            used = (counts > 0)[nodes.mesh.faces].any(axis=1)
+            mesh = nodes.mesh.select(used)
+            starts = _Starts(node_patches(mesh), nodes.traced[used], facing_of(mesh.facet) < 0)
+            size = np.clip(counts.sum() // 8, *_RAYS_PER_CHUNK)
+            parts = np.split(chosen, np.flatnonzero(np.diff(np.cumsum(counts[chosen]) // size)) + 1)
+            shared = self._target, self._light, starts, int(self._rng.integers(1 << 31))
+            results = self.workers.map(label, _gather_chunk, [(part, counts[part]) for part in parts], *shared)
+            moments[chosen] = np.concatenate([result["moments"] for result in results])
+        return Moments(*(moments[name] for name in Moments._fields))

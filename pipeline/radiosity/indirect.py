@@ -1,171 +1,161 @@
-"""Density estimation: from photon deposits to the light that has bounced, at each node of the bake mesh."""
+"""Density estimation: from photon deposits and rays to the light that has bounced, at each node."""
 
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pipeline._vector import Array
-from pipeline._work import Workers
-from pipeline.mesh.smoothing import hat_areas, hat_averages, roughness_rows, smooth
-from pipeline.mesh.topology import Mesh, components, distinct_rows, next_corner
-from pipeline.meshing.meshing import BakeMesh, side_normals
-from pipeline.radiosity.hemisphere import RAYS_PER_ORIGIN, gather_irradiance
+from pipeline.mesh.smoothing import hat_averages, roughness_rows, smooth
+from pipeline.mesh.topology import components, next_corner
+from pipeline.meshing.survey import Scale
+from pipeline.radiosity.hemisphere import RAYS_PER_ORIGIN, Hemispheres, Moments
 from pipeline.radiosity.levels import display_slope
-from pipeline.radiosity.patches import Patches, node_patches
-from pipeline.radiosity.photons import CAUSTIC, DIRECT, SPREAD
-from pipeline.scene.types import Scene
-from pipeline.tracing.traceable import Traceable
+from pipeline.radiosity.nodes import NodeSet, Regions
+from pipeline.radiosity.photons import Flux, Landed
 
-_PILOT_RAYS = 24
-_MEAN_RAYS, _MOST_RAYS = 180, 2048  # for each node, at an effort of 1
-_FEWEST_RAYS = 2_560_000  # the budget of a mesh of up to 10,000 seen nodes
+# Rays, at an effort of 1. The budget grows with the nodes that are seen, beyond a small room's.
+_PILOT_RAYS, _SMALL_PILOT_RAYS = 24, 8
+_FEWEST_RAYS, _MOST_RAYS = 16, 2048  # for a node
+_SMALL_ROOM_RAYS, _SMALL_ROOM_NODES, _RAYS_PER_NODE = 2_560_000, 10_000, 40
+_SEEN_NOISE, _UNSEEN_NOISE = 0.4, 2.0  # aimed at, as shares of the tolerance
+
 _STRATIFIED = 0.3  # the variance of our stratified rays, over that of independent ones
+_LEAST_CONTRAST = 0.02  # one ray's relative variance
 _FIREFLY = 30.0  # times the expected mean square
-_CELLS_ACROSS = 16  # a room
-_NATURAL_LENGTHS = (1 / 120, 1 / 24)  # as shares of the survey's local size; see `roughness_rows`
-_SMALL_NODE = 1 / 130  # likewise
+_OUTLIER = 12.0  # times its region's irradiance: the most that a node with few photons may show
+_FEW_PHOTONS, _ENOUGH_PHOTONS = 4, 8
+
+# As shares of the survey's local size.
+_NATURAL_LENGTHS = (1 / 120, 1 / 24)  # see `roughness_rows`
+_SMALL_NODE = 1 / 130
+_SMALLEST_SHARE = 0.12  # of the rays that a node would get, were it not small
 _NATURAL_PER_DISTANCE = 0.25
 
 
-class Regions:
-    """Nodes that lie near each other and face the same way. Only statistics are pooled over them, never light."""
-
-    def __init__(self, mesh: BakeMesh, normals: Array) -> None:
-        axis = np.abs(normals).argmax(axis=1)
-        facing = 2 * axis + (normals[np.arange(len(axis)), axis] > 0)
-        cell = np.floor((mesh.sides.node_positions - mesh.survey.center) * (_CELLS_ACROSS / mesh.survey.size) + 0.37)
-        self._region = distinct_rows(np.column_stack([cell, facing]))[1]
-
-    def ratio(self, top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
-        """For each node, its region's sum of `top` over that of `bottom`."""
-        top, bottom = np.bincount(self._region, top), np.bincount(self._region, bottom)
-        return np.divide(top, bottom, out=np.full(len(top), otherwise), where=bottom > 0)[self._region]
-
-    def sum_within(self, groups: Array, values: Array) -> Array:
-        """For each node, the sum over those in both its region and its group."""
-        both = distinct_rows(np.column_stack([groups, self._region]))[1]
-        return np.bincount(both, values)[both]
+class Goal(NamedTuple):
+    gain: Array  # (N,) from irradiance to exposed radiance
+    tolerance: float  # 8-bit levels
+    effort: float
 
 
-class Nodes(NamedTuple):
-    """What the estimators need to know of the bake mesh's nodes."""
+class _Noise(NamedTuple):
+    """What the pilot expects of each node."""
 
-    normals: Array
-    area: Array
-    averages: sparse.csr_array
-    patches: Patches
-    regions: Regions
-    seen: Array
+    level: Array  # lux
+    contrast: Array  # one ray's variance over the level squared
+    slope: Array  # 8-bit levels for each lux
+    photon_variance: Array
 
-
-def describe_nodes(scene: Scene, mesh: BakeMesh) -> Nodes:
-    sides = mesh.sides
-    normals, seen = side_normals(scene, sides), sides.nodes_of(mesh.survey.seen.ravel()[sides.facet])
-    return Nodes(normals, hat_areas(sides), hat_averages(sides), node_patches(sides), Regions(mesh, normals), seen)
+    @property
+    def ray_variance(self) -> Array:
+        return _STRATIFIED * self.contrast * self.level**2
 
 
-def tamed(flux: Array, area: Array, regions: Regions) -> Array:
+def tamed(flux: Flux, nodes: NodeSet) -> Array:
     """Irradiance for rays to read. One photon on a tiny face would be a firefly, so outliers are capped."""
-    power = flux[:, :3].mean(axis=1)
-    few = power**2 < 4 * flux[:, 3]
-    cap = np.where(few, 12 * regions.ratio(power, area * (power > 0)) * area, np.inf)
-    return flux[:, :3] * (np.minimum(1, cap / (power + 1e-300)) / area)[:, None]
+    power = flux.power
+    few = power**2 < _FEW_PHOTONS * flux.squares
+    cap = np.where(few, _OUTLIER * nodes.regions.ratio(power, nodes.area * (power > 0)) * nodes.area, np.inf)
+    return flux.lumens * (np.minimum(1, cap / (power + 1e-300)) / nodes.area)[:, None]
 
 
-def _photon_size(flux: Array, regions: Regions, otherwise: float = 1.0) -> Array:
+def _photon_size(flux: Flux, regions: Regions, otherwise: float = 1.0) -> Array:
     """A node's variance over its flux: about half a photon's power. Where none landed, `otherwise` times the usual."""
-    power = flux[:, :3].mean(axis=1)
-    overall = flux[:, 3].sum() / (power.sum() + 1e-300) + 1e-60
-    return np.maximum(regions.ratio(flux[:, 3], power, otherwise * overall), 0.5 * overall)
+    overall = flux.squares.sum() / (flux.power.sum() + 1e-300) + 1e-60
+    return np.maximum(regions.ratio(flux.squares, flux.power, otherwise * overall), 0.5 * overall)
 
 
-def _caustics(sides: Mesh, flux: Array, area: Array, other_light: Array, regions: Regions) -> tuple[Array, Array]:
+def _caustics(flux: Flux, nodes: NodeSet, other_light: Array) -> tuple[Array, Array]:
     """Each node's estimate and its standard error. Only photons carry caustics, so a sliver of surface
     that is too small to catch many takes its region's proportion of the `other_light` instead.
     """
-    size = _photon_size(flux, regions)
-    proportion = np.column_stack([regions.ratio(flux[:, c], other_light[:, c] * area) for c in range(3)])
-    expected = regions.ratio(flux[:, :3].mean(axis=1), area)
-    charts = components(len(area), sides.faces.ravel(), next_corner(sides.faces).ravel())
-    caught = expected * regions.sum_within(charts, area) / size
-    trust = np.where(proportion.any(axis=1), caught / (caught + 8), 1)
-    estimate = trust[:, None] * tamed(flux, area, regions) + (1 - trust[:, None]) * proportion * other_light
+    regions, area, faces = nodes.regions, nodes.area, nodes.mesh.faces
+    size, expected = _photon_size(flux, regions), regions.ratio(flux.power, area)
+    proportion = np.column_stack([regions.ratio(flux.lumens[:, c], other_light[:, c] * area) for c in range(3)])
+    charts = components(len(area), faces.ravel(), next_corner(faces).ravel())
+    caught = expected * regions.within(charts).total(area) / size
+    trust = np.where(proportion.any(axis=1), caught / (caught + _ENOUGH_PHOTONS), 1)
+    estimate = trust[:, None] * tamed(flux, nodes) + (1 - trust[:, None]) * proportion * other_light
     # That no photon landed is no proof of darkness: one might have.
-    variance = (expected + size / regions.sum_within(0 * charts, area)) * size / area
+    variance = (expected + size / regions.total(area)) * size / area
     # Nor is one photon proof of a caustic, though it be far heavier than its neighbours'.
-    return estimate, np.sqrt(np.maximum(variance, flux[:, 3] / area**2 - 4 * variance))
+    return estimate, np.sqrt(np.maximum(variance, flux.squares / area**2 - _FEW_PHOTONS * variance))
 
 
-def estimate_indirect(
-    target: Traceable,
-    mesh: BakeMesh,
-    nodes: Nodes,
-    radiant: Array,
-    deposits: Array,
-    gain: Array,
-    workers: Workers,
-    effort: float,
-    tolerance: float,
-    seed: int,
-) -> Array:
-    """(N, 3) irradiance, less the direct light. `gain` takes a node's irradiance to exposed radiance."""
-    sides, (normals, area, averages, patches, regions, seen) = mesh.sides, nodes
-    fronts = np.concatenate([np.arange(len(mesh.back)), np.flatnonzero(mesh.back >= 0)])
+def _contrast(pilot: Moments, spread: Flux, nodes: NodeSet) -> Array:
+    regions, level = nodes.regions, pilot.irradiance.mean(axis=1)
+    # A lucky pilot overstates the level, so the photons' level is tried too.
+    by_pilot = regions.ratio(level**2, level)
+    by_photons = regions.ratio(level * spread.power, level * nodes.area) + _LEAST_CONTRAST * by_pilot
+    contrast = regions.ratio(pilot.squares, level) / (np.minimum(by_pilot, by_photons) + 1e-300) - 1
+    # Light that the photons brought and the pilot did not find comes from a source too small for rays.
+    missed = regions.ratio(spread.power, level * nodes.area, np.inf)
+    return np.where(missed > 2, np.minimum(_PILOT_RAYS * missed, 1e6), np.maximum(contrast, _LEAST_CONTRAST))
 
-    def gather(label: str, counts: Array, key: int) -> Array:
-        return gather_irradiance(label, target, radiant, patches, fronts, counts, workers, key)
+
+def _size_shares(nodes: NodeSet) -> Array:
+    """A small node's noise is shared with many neighbours, and covers few pixels."""
+    return np.clip(np.sqrt(nodes.area) / (_SMALL_NODE * nodes.local_size), _SMALLEST_SHARE, 1)
+
+
+def _ray_counts(noise: _Noise, nodes: NodeSet, goal: Goal, lit: Array) -> Array:
+    """Powers of two: enough to make up what the photons lack, as far as the budget goes."""
+    target = np.where(nodes.seen, _SEEN_NOISE, _UNSEEN_NOISE) * goal.tolerance
+    wanted = noise.ray_variance * np.maximum((noise.slope / target) ** 2 - 1 / noise.photon_variance, 0)
+    wanted = np.minimum(wanted, _MOST_RAYS * np.sqrt(goal.effort)) * _size_shares(nodes)
+    wanted = np.maximum(wanted, 2 * _FEWEST_RAYS) * lit
+    budget = goal.effort * (_SMALL_ROOM_RAYS + _RAYS_PER_NODE * max(nodes.seen.sum() - _SMALL_ROOM_NODES, 0))
+    wanted *= min(1, budget / (wanted.sum() + 1))
+    fewest = _FEWEST_RAYS if goal.effort >= 1 else RAYS_PER_ORIGIN
+    return lit * 2 ** np.rint(np.log2(np.maximum(wanted, fewest))).astype(np.int64)
+
+
+def _combine(rays: Moments, counts: Array, by_photons: Array, noise: _Noise) -> tuple[Array, Array]:
+    """The two estimates by inverse variance, and the standard error."""
+    # One ray that found something far brighter than the pilot did would otherwise be a spot on the wall.
+    ray_variance = np.maximum(noise.ray_variance, rays.squares - _FIREFLY * (1 + noise.contrast) * noise.level**2)
+    precision = counts / ray_variance + 1 / noise.photon_variance + 1e-300
+    share = (counts / ray_variance / precision)[:, None]
+    return share * rays.irradiance + (1 - share) * by_photons, precision**-0.5
+
+
+def _natural_lengths(nodes: NodeSet, nearness: Array, scale: Scale) -> Array:
+    """Bounced light changes over about the distance to the surfaces that it comes from."""
+    shortest, longest = np.outer(_NATURAL_LENGTHS, nodes.local_size)
+    far_out = _NATURAL_PER_DISTANCE * scale.distance_outside(nodes.mesh.node_positions).clip(0)
+    return np.clip(_NATURAL_PER_DISTANCE / (nearness + 1e-300), shortest, longest + far_out)
+
+
+def estimate_indirect(nodes: NodeSet, landed: Landed, hemispheres: Hemispheres, goal: Goal, scale: Scale) -> Array:
+    """(N, 3) irradiance, less the direct light."""
+    averages, spread = hat_averages(nodes.mesh), landed.spread
 
     # The pilot sets the weights. It is not reused, since weights that depend on an estimate bias it.
-    pilot_rays = _PILOT_RAYS if effort >= 1 else 2 * RAYS_PER_ORIGIN
-    pilot = gather("Measuring noise", np.where(gain > 0, pilot_rays, 0), 2 * seed)
-    level = pilot[:, :3].mean(axis=1)
-    spread, caustic = deposits[:, SPREAD], deposits[:, CAUSTIC]
-    by_photons, landed = spread[:, :3] / area[:, None], spread[:, :3].mean(axis=1)
-    # One ray's relative variance. A lucky pilot overstates the level, so the photons' level is tried too.
-    typical = np.minimum(
-        regions.ratio(level**2, level),
-        regions.ratio(level * landed, level * area) + 0.02 * regions.ratio(level**2, level),
+    full = (_size_shares(nodes) > 0.5) & (goal.effort >= 1)
+    pilot = hemispheres.gather(
+        "Measuring noise", nodes, np.where(full, _PILOT_RAYS, _SMALL_PILOT_RAYS) * (goal.gain > 0)
     )
-    contrast = np.maximum(regions.ratio(pilot[:, 3], level) / (typical + 1e-300) - 1, 0.02)
-    # Light that the photons brought and the pilot did not find comes from a source too small for rays.
-    missed = regions.ratio(landed, level * area, np.inf)
-    contrast = np.where(missed > 2, np.minimum(pilot_rays * missed, 1e6), contrast)
-    level = np.maximum(*(averages @ (averages @ x) for x in (level, tamed(spread, area, regions).mean(axis=1)))) + 1e-30
-    direct = averages @ tamed(deposits[:, DIRECT], area, regions).mean(axis=1)
-    slope = gain * display_slope(gain * (level + direct))
-
-    size, local_size = _photon_size(spread, regions, np.inf), mesh.survey.local_size(sides.node_positions)
-    photon_variance, ray_variance = level * size / area, _STRATIFIED * contrast * level**2
-    target_noise = np.where(seen, 0.4, 2.0) * tolerance
-    wanted = ray_variance * np.maximum((slope / target_noise) ** 2 - 1 / photon_variance, 0)
-    wanted = np.minimum(wanted, _MOST_RAYS * np.sqrt(effort))
-    # A small node's noise is shared with many neighbours, and covers few pixels.
-    wanted *= np.clip(np.sqrt(area) / (_SMALL_NODE * local_size), 0.12, 1)
-    wanted = np.maximum(wanted, 32) * ((gain > 0) & (level + landed > 1e-20))
-    wanted *= min(1, effort * (_FEWEST_RAYS + _MEAN_RAYS * max(seen.sum() - 10_000, 0)) / (wanted.sum() + 1))
-    counts = np.where(wanted > 0, 2 ** np.rint(np.log2(np.maximum(wanted, 2 * RAYS_PER_ORIGIN))), 0).astype(np.int64)
-    moments = gather("Gathering bounced light", counts, 2 * seed + 1)
-    by_rays = moments[:, :3]
-    # One ray that found something far brighter than the pilot did would otherwise be a spot on the wall.
-    ray_variance = np.maximum(ray_variance, moments[:, 3] - _FIREFLY * (1 + contrast) * level**2)
-
-    precision = counts / ray_variance + 1 / photon_variance + 1e-300
-    share = (counts / ray_variance / precision)[:, None]
-    estimate, variance = share * by_rays + (1 - share) * by_photons, 1 / precision
-
-    # Bounced light changes over about the distance to the surfaces that it comes from.
-    outside = np.linalg.norm(sides.node_positions - mesh.survey.center, axis=1) - mesh.survey.radius
-    shortest, longest = np.outer(_NATURAL_LENGTHS, local_size)
-    natural = np.clip(
-        _NATURAL_PER_DISTANCE / (averages @ pilot[:, 4] + 1e-300), shortest, longest + 0.25 * outside.clip(0)
+    guesses = (pilot.irradiance.mean(axis=1), tamed(spread, nodes).mean(axis=1))
+    level = np.maximum(*(averages @ (averages @ guess) for guess in guesses)) + 1e-30
+    direct = averages @ tamed(landed.direct, nodes).mean(axis=1)
+    noise = _Noise(
+        level,
+        _contrast(pilot, spread, nodes),
+        goal.gain * display_slope(goal.gain * (level + direct)),
+        level * _photon_size(spread, nodes.regions, np.inf) / nodes.area,
     )
-    rows = roughness_rows(sides, normals, natural)
-    problems = [(estimate, np.sqrt(variance))]
-    if caustic.any():
-        problems.append(_caustics(sides, caustic, area, averages @ estimate + direct[:, None], regions))
-    with ThreadPoolExecutor(workers.threads) as pool:
-        return np.sum(
-            list(pool.map(lambda pair: smooth(averages, rows, area, pair[0], pair[1], slope), problems)), axis=0
-        )
+
+    counts = _ray_counts(noise, nodes, goal, (goal.gain > 0) & (level + spread.power > 1e-20))
+    rays = hemispheres.gather("Gathering bounced light", nodes, counts)
+    problems = [_combine(rays, counts, spread.lumens / nodes.area[:, None], noise)]
+    if landed.caustic.lumens.any():
+        problems.append(_caustics(landed.caustic, nodes, averages @ problems[0][0] + direct[:, None]))
+
+    rows = roughness_rows(nodes.mesh, nodes.normals, _natural_lengths(nodes, averages @ pilot.nearness, scale))
+
+    def smoothed(problem: tuple[Array, Array]) -> Array:
+        return smooth(averages, rows, nodes.area, problem[0], problem[1], noise.slope)
+
+    with ThreadPoolExecutor(hemispheres.workers.threads) as pool:
+        return np.sum(list(pool.map(smoothed, problems)), axis=0)

@@ -31,7 +31,7 @@ from pipeline.tracing.sampling import pick, triangle_point, uniform
 from pipeline.tracing.world import Hit, World, find_hit, view_of
 
 MEAN_DIFFUSE_FRESNEL = 0.008  # `lobe_fresnel`, averaged over two cosine-distributed directions
-CAST = np.dtype([("direction", "f8", 3), ("u", "f8"), ("v", "f8"), ("face", "i8")])
+CAST = np.dtype([("direction", "f8", 3), ("u", "f8"), ("v", "f8"), ("distance", "f8"), ("face", "i8")])
 CASTS_AHEAD = 16  # rays that are cast before any is read, which gives the memory time to arrive
 
 
@@ -86,13 +86,12 @@ def corner_radiance(world: World, nodes: Array, irradiance: Array) -> Array:
 
 
 @inline
-def cast_ray(world: World, radiant: Array, origin: Vec3, direction: Vec3, cast: np.void) -> float:
-    """Fills a `CAST` record, and starts loading what will be read there. Gives the ray's length."""
-    cast["face"], distance, cast["u"], cast["v"] = intersect(world.handle, origin, direction, 0.0, np.inf)
+def cast_ray(world: World, radiant: Array, origin: Vec3, direction: Vec3, cast: np.void) -> None:
+    """Fills a `CAST` record, and starts loading what will be read there."""
+    cast["face"], cast["distance"], cast["u"], cast["v"] = intersect(world.handle, origin, direction, 0.0, np.inf)
     store(cast["direction"], direction)
     prefetch(world.faces, cast["face"])
     prefetch(radiant, cast["face"])
-    return distance
 
 
 @inline

@@ -1,6 +1,7 @@
 """Photon tracing. No photon is stored: each landing is shared among its triangle's three nodes."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,31 @@ from pipeline.tracing.world import World, hit_at, leave, prefetch_texels, view_o
 # It is spread once it has bounced diffusely, or if it is from the soft sky.
 DIRECT, SPREAD, CAUSTIC = range(3)
 _MAX_STEPS = 200
+
+
+class Flux(NamedTuple):
+    """Photons' landings, by node."""
+
+    lumens: Array  # (N, 3)
+    squares: Array  # (N,) the sum of each landing's `power` squared
+
+    @property
+    def power(self) -> Array:
+        return self.lumens @ np.full(3, 1 / 3)
+
+
+class Landed(NamedTuple):
+    direct: Flux
+    spread: Flux
+    caustic: Flux
+
+    @classmethod
+    def of(cls, deposits: Array) -> "Landed":
+        """From what `trace_photons` gives."""
+        return cls(*(Flux(deposits[:, kind, :3], deposits[:, kind, 3]) for kind in (DIRECT, SPREAD, CAUSTIC)))
+
+    def select(self, nodes: Array) -> "Landed":
+        return Landed(*(Flux(flux.lumens[nodes], flux.squares[nodes]) for flux in self))
 
 
 # Photons fly in batches, a step at a time: the memory that they land on has time to arrive, and the loops stay tight.
@@ -93,21 +119,20 @@ def _land(world: World, nodes: Array, seed: int, flight: np.void, deposits: Arra
     return largest(color) > 0.0
 
 
+class _Batch(NamedTuple):
+    """Photons `first` to `last`, of `total`."""
+
+    first: int
+    last: int
+    total: int
+    seed: int
+    flights: Array  # scratch
+    order: Array  # every lane, kept so that those in flight come first
+
+
 @kernel
-def _trace(
-    world: World,
-    emitters: Emitters,
-    sources: Sources,
-    nodes: Array,
-    first: int,
-    last: int,
-    count: int,
-    seed: int,
-    flights: Array,
-    order: Array,
-    deposits: Array,
-) -> int:
-    """`order` lists every lane, and is kept so that those in flight come first."""
+def _trace(world: World, emitters: Emitters, sources: Sources, nodes: Array, batch: _Batch, deposits: Array) -> int:
+    first, last, count, seed, flights, order = batch
     rays, number, flying = 0, first, 0
     cell, _ = pick(sources.cumulative, first / count)
     while flying or number < last:
@@ -143,16 +168,14 @@ def _trace(
 def trace_chunk(
     span: tuple[int, int], target: Traceable, sources: Sources, nodes: Array, count: int, seed: int
 ) -> Arrays:
-    deposits, flights = np.zeros((nodes.max() + 1, 3, 4), np.float32), np.zeros(_LANES, _FLIGHT)
-    rays = _trace(
-        target.world, target.emitters, sources, nodes, *span, count, seed, flights, np.arange(_LANES), deposits
-    )
+    deposits = np.zeros((nodes.max() + 1, 3, 4), np.float32)
+    batch = _Batch(*span, count, seed, np.zeros(_LANES, _FLIGHT), np.arange(_LANES))
+    rays = _trace(target.world, target.emitters, sources, nodes, batch, deposits)
     return {"deposits": deposits, "rays": np.array([rays])}
 
 
 def aim_photons(target: Traceable, mesh: BakeMesh) -> Sources:
-    seen = mesh.survey.seen[mesh.sides.facet[: len(mesh.back)] // 2]
-    return plan_sources(target.world, target.emitters, mesh.survey, seen, mesh.sides.points)
+    return plan_sources(target.world, target.emitters, mesh.survey, mesh.seen_sides, mesh.sides.points)
 
 
 def trace_photons(target: Traceable, sources: Sources, nodes: Array, workers: Workers, count: int, seed: int) -> Arrays:

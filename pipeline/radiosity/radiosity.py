@@ -10,24 +10,39 @@ from pipeline._quality import PRESETS
 from pipeline._vector import Array
 from pipeline._work import Workers
 from pipeline.mesh.decimate import decimate
-from pipeline.mesh.topology import Mesh, compact
+from pipeline.mesh.sides import triangle_of
+from pipeline.mesh.smoothing import neighbour_means
+from pipeline.mesh.topology import Mesh, compact, distinct_rows
 from pipeline.meshing.meshing import BakeMesh, side_normals
+from pipeline.meshing.proxy import Proxy
+from pipeline.meshing.sizing import gloss_edge
 from pipeline.radiosity.direct import DirectLight
-from pipeline.radiosity.indirect import describe_nodes, estimate_indirect, tamed
+from pipeline.radiosity.hemisphere import RAYS_PER_ORIGIN, Hemispheres
+from pipeline.radiosity.indirect import Goal, estimate_indirect, tamed
 from pipeline.radiosity.levels import auto_exposure
+from pipeline.radiosity.nodes import NodeSet, describe_nodes
 from pipeline.radiosity.patches import corner_radiance
-from pipeline.radiosity.photons import DIRECT, aim_photons, trace_photons
-from pipeline.radiosity.shadows import ShadowMesh
+from pipeline.radiosity.photons import Flux, Landed, aim_photons, trace_photons
+from pipeline.radiosity.shadows import Nodes, ShadowMesh
 from pipeline.scene.types import Scene
 from pipeline.shading.surface import mean_surfaces
 from pipeline.tracing.traceable import Traceable, triangle_materials
 
-_PHOTONS_PER_NODE, _FEWEST_PHOTONS, _MOST_PHOTONS = 25, 1_000_000, 30_000_000  # at an effort of 1
+# At an effort of 1. Strong caustics, and sky light indoors, come by photons alone. Most of the sky's cost one ray.
+_PHOTONS_PER_NODE, _MOST_PHOTONS = 25, 4_000_000
+_FEWEST_PHOTONS, _FEWEST_WITH_METAL, _FEWEST_WITH_SKY = 1_000_000, 3_000_000, 8_000_000
 _UNSEEN_TOLERANCE = 6.0  # times that of what is seen
+_DARK = 0.004  # lux times the exposure: four 8-bit levels on white
+_BRIGHTEST_TEXEL, _DARKEST_TEXTURE = 1.5, 0.05  # over a texture's mean; and the least albedo assumed of one
+_GLOSSY_ALBEDO = 0.03  # assumed of metal and glass: sharp reflections and the choice of sites go by their light too
+_DECIMATION_SHARE = 0.5  # of the allowed error
+_LOOSER, _MOST_LOOSENINGS = 3.0, 4  # while the vertex budget is passed
+_GLOSS_CELL = 0.5  # of the longest edge that carries a highlight: one vertex in each such cell is kept
 
 
 @dataclass(frozen=True)
 class Radiosity:
+    proxy: Proxy
     mesh: Mesh  # labelled like `BakeMesh.sides`
     normals: Array  # (N, 3)
     irradiance: Array  # (N, 3) lux
@@ -42,46 +57,82 @@ class Radiosity:
         return len(self.irradiance)
 
 
+def _face_materials(scene: Scene, sides: Mesh) -> Array:
+    return triangle_materials(scene)[triangle_of(sides.facet)]
+
+
+def _photon_count(scene: Scene, node_count: int, effort: float) -> int:
+    fewest = _FEWEST_WITH_METAL if any(m.metallic for m in scene.materials) else _FEWEST_PHOTONS
+    fewest = fewest if scene.sky is None else _FEWEST_WITH_SKY
+    return int(effort * max(min(_PHOTONS_PER_NODE * node_count, _MOST_PHOTONS), fewest))
+
+
+def _rough_light(landed: Landed, nodes: NodeSet) -> tuple[Array, Array]:
+    """The photons' own solution, and its direct part."""
+    direct = tamed(landed.direct, nodes)
+    bounced = tamed(Flux(*map(np.add, landed.spread, landed.caustic)), nodes)
+    return direct + (bounced + neighbour_means(nodes.mesh, bounced, weighted=True)) / 2, direct
+
+
+def _exposure(scene: Scene, target: Traceable, mesh: BakeMesh, nodes: NodeSet, rough: Array) -> float:
+    if not rough[nodes.seen].any() and not all(m.unlit for m in scene.materials):
+        logging.getLogger("pipeline").warning(
+            f"{scene.name}: no light reaches what the cameras see, so the bake is black; add scene.lights or scene.sky"
+        )
+    return auto_exposure(scene, target, mesh.corner_nodes, rough) or 1.0
+
+
 def _node_albedo(scene: Scene, sides: Mesh) -> Array:
-    """(N, 3), the largest where materials meet. Textures have brighter texels than their mean."""
+    """(N, 3), the largest where materials meet."""
     albedo = np.array([surface.albedo for surface in mean_surfaces(scene.materials, scene.images)])
     for index, material in enumerate(scene.materials):
         if material.base_color_texture or material.metallic_roughness_texture:
-            albedo[index] = np.clip(1.5 * albedo[index], 0.05, 1)
+            albedo[index] = np.clip(_BRIGHTEST_TEXEL * albedo[index], _DARKEST_TEXTURE, 1)
+        if material.glossy:
+            albedo[index] = np.maximum(albedo[index], _GLOSSY_ALBEDO)
         albedo[index] *= not material.unlit
-    result = np.zeros((len(sides.node_point), 3))
-    by_face = albedo[triangle_materials(scene)[sides.facet // 2]]
+    result, by_face = np.zeros((3, len(sides.node_point))), albedo[_face_materials(scene, sides)]
     for channel in range(3):
-        np.maximum.at(result[:, channel], sides.faces.ravel(), np.repeat(by_face[:, channel], 3))
-    return result
+        np.maximum.at(result[channel], sides.faces.ravel(), np.repeat(by_face[:, channel], 3))
+    return result.T
 
 
-def _shown_faces(scene: Scene, mesh: BakeMesh, exposed: Array) -> Array:
+def _shown_faces(
+    scene: Scene, mesh: BakeMesh, nodes: NodeSet, exposed: Array, rays: Hemispheres, exposure: float
+) -> Array:
     """Leaves out one side of a two-sided face where it is dark and out of sight, like the inside of a closed box."""
     sides, count = mesh.sides, len(mesh.back)
-    glows = np.array([any(m.emission) or m.unlit for m in scene.materials])[triangle_materials(scene)]
-    hidden = (
-        ~mesh.survey.seen.ravel()[sides.facet] & ~glows[sides.facet // 2] & (exposed[sides.faces].max(axis=1) < 0.004)
-    )
-    hidden[:count] &= (mesh.back >= 0) & ~hidden[mesh.back]
+    glows = np.array([any(m.emission) or m.unlit for m in scene.materials])[_face_materials(scene, sides)]
+    hidden = ~mesh.sees(sides) & ~glows & (mesh.back[nodes.traced] >= 0) & (exposed[sides.faces].max(axis=1) < _DARK)
+    # A small face may have caught no photon by chance.
+    found = rays.gather("Finding hidden faces", nodes, RAYS_PER_ORIGIN * sides.nodes_of(hidden)).irradiance
+    hidden &= exposure * found.max(axis=1)[sides.faces].max(axis=1) < _DARK
+    hidden[:count] &= ~hidden[mesh.back]
     return ~hidden
 
 
-def _simplify(scene: Scene, mesh: BakeMesh, lit: ShadowMesh) -> tuple[Mesh, Array]:
-    """The decimated mesh, and which of `lit`'s nodes it has. Glossy faces keep the vertices that their lobes need."""
-    glossy = np.array([m.glossy for m in scene.materials])[triangle_materials(scene)]
-    sides = mesh.sides
-    locked = np.flatnonzero(sides.nodes_of(glossy[sides.facet // 2] & mesh.survey.seen.ravel()[sides.facet]))
+def _gloss_nodes(scene: Scene, mesh: BakeMesh, lit: ShadowMesh) -> Array:
+    """The nodes that highlights need, whatever the diffuse light does."""
+    edge = np.full(len(lit.nodes.unit), np.inf)
+    by_face = np.array([gloss_edge(m) for m in scene.materials])[_face_materials(scene, lit.mesh)]
+    np.minimum.at(edge, lit.mesh.faces.ravel(), np.repeat(np.where(mesh.sees(lit.mesh), by_face, np.inf), 3))
+    nodes = np.flatnonzero(np.isfinite(edge))
+    level = np.floor(np.log2(_GLOSS_CELL * edge[nodes] * lit.nodes.unit[nodes] / mesh.survey.size))
+    cells = np.floor(lit.mesh.node_positions[nodes] / (mesh.survey.size * 2 ** level[:, None]) + 0.37)
+    return nodes[distinct_rows(np.column_stack([cells, level, lit.mesh.node_facets[nodes]]))[0]]
+
+
+def _simplify(lit: ShadowMesh, locked: Array, budget: int) -> tuple[Mesh, Array]:
+    """The decimated mesh, and which of `lit`'s nodes it has."""
     irradiance = lit.irradiance
-    allowed = 0.5 * lit.allowed_error(irradiance, slice(None))
-    for _ in range(4):
-        result = decimate(lit.mesh, irradiance, allowed, locked, lit.shadow_width / 2)
-        kept, faces = compact(result.faces, len(irradiance))
-        if len(kept) <= mesh.vertex_budget:
+    allowed = _DECIMATION_SHARE * lit.allowed_error(irradiance, slice(None))
+    for _ in range(_MOST_LOOSENINGS):
+        result, kept = decimate(lit.mesh, irradiance, allowed, locked, lit.shadow_width / 2).compacted()
+        if len(kept) <= budget:
             break
-        allowed *= 3
-    points, node_point = compact(result.node_point[kept], len(result.points))
-    return replace(result, points=result.points[points], node_point=node_point, faces=faces), kept
+        allowed *= _LOOSER
+    points, node_point = compact(result.node_point, len(result.points))
+    return replace(result, points=result.points[points], node_point=node_point), kept
 
 
 def solve_radiosity(
@@ -94,48 +145,48 @@ def solve_radiosity(
     tolerance: float | None = None,
     seed: int = 0,
 ) -> Radiosity:
-    preset, sides = PRESETS[quality], mesh.sides
-    tolerance = tolerance or preset.tolerance
-    # Strong caustics, and sky light indoors, come by photons alone. Most of the sky's miss, and cost one ray.
-    fewest = _FEWEST_PHOTONS * (12 if scene.sky is not None else 3 if any(m.metallic for m in scene.materials) else 1)
-    photons = photons or int(preset.effort * np.clip(_PHOTONS_PER_NODE * mesh.vertex_count, fewest, _MOST_PHOTONS))
+    effort, tolerance = PRESETS[quality].effort, tolerance or PRESETS[quality].tolerance
     target, corners = mesh.traceable(scene), mesh.corner_nodes
+    scene = target.scene
     with ThreadPoolExecutor(workers.threads) as pool:
         pool.submit(lambda: target.world)  # builds the BVH meanwhile
-        nodes = pool.submit(describe_nodes, scene, mesh).result()
-    deposits = trace_photons(target, aim_photons(target, mesh), corners, workers, photons, seed)["deposits"]
-    direct = tamed(deposits[:, DIRECT], nodes.area, nodes.regions)
-    rough = direct + nodes.averages @ tamed(deposits.sum(axis=1) - deposits[:, DIRECT], nodes.area, nodes.regions)
-    exposure = auto_exposure(scene, target, corners, rough)
-    if not rough[nodes.seen].any() and not all(m.unlit for m in scene.materials):
-        logging.getLogger("pipeline").warning(
-            f"{scene.name}: no light reaches what the cameras see, so the bake is black; add scene.lights or scene.sky"
-        )
-    exposure = exposure or 1.0
+        every_node = pool.submit(describe_nodes, scene, mesh).result()
 
-    gain = _node_albedo(scene, sides) * exposure / np.pi
-    radiant = corner_radiance(target.world, corners, rough)
-    indirect = estimate_indirect(
-        target, mesh, nodes, radiant, deposits, gain.max(axis=1), workers, preset.effort, tolerance, seed
+    # Photons give a rough solution, which rays then read.
+    photons = photons or _photon_count(scene, mesh.vertex_count, effort)
+    landed = Landed.of(trace_photons(target, aim_photons(target, mesh), corners, workers, photons, seed)["deposits"])
+    coarse, rough_direct = _rough_light(landed, every_node)
+    exposure = _exposure(scene, target, mesh, every_node, coarse)
+    rays = Hemispheres(target, corner_radiance(target.world, corners, coarse), mesh.seen_sides, workers, seed)
+    nodes, shown = every_node.select(
+        _shown_faces(scene, mesh, every_node, exposure * coarse.max(axis=1), rays, exposure)
     )
-    coarse = indirect + direct
 
-    unit = mesh.survey.local_size(sides.node_positions) / mesh.detail
-    shown = sides.select(_shown_faces(scene, mesh, np.maximum(coarse, rough).max(axis=1) * exposure))
-    gain[~shown.nodes_of(slice(None))] = 0
-    light = DirectLight(Traceable(scene, mesh.survey.lifted), mesh.survey.size, workers, preset.effort, seed)
-    lit = ShadowMesh(shown, indirect, gain, tolerance * np.where(nodes.seen, 1, _UNSEEN_TOLERANCE), light, unit)
-    lit.refine(mesh.vertex_budget, preset.effort)
+    gain = _node_albedo(scene, nodes.mesh) * exposure / np.pi
+    indirect = estimate_indirect(
+        nodes, landed.select(shown), rays, Goal(gain.max(axis=1), tolerance, effort), mesh.survey
+    )
+    coarse[shown] = indirect + rough_direct[shown]
+
+    # Shadow rays give the direct light, and the mesh is fitted to the sum.
+    tolerances = tolerance * np.where(nodes.seen, 1, _UNSEEN_TOLERANCE)
+    light = DirectLight(Traceable(scene, mesh.survey.lifted), mesh.survey.size, workers, seed)
+    lit = ShadowMesh(
+        nodes.mesh, Nodes(indirect, gain, tolerances, nodes.local_size / mesh.detail, nodes.normals), light, effort
+    )
+    lit.refine(mesh.vertex_budget)
+    lit.denoise()
     if mesh.vertex_count < mesh.vertex_budget:
         lit.follow_shadows()
-    final, kept = _simplify(scene, mesh, lit)
+    final, kept = _simplify(lit, _gloss_nodes(scene, mesh, lit), mesh.vertex_budget)
     return Radiosity(
-        final,
-        side_normals(scene, final).astype(np.float32),
-        lit.irradiance[kept].astype(np.float32),
-        coarse.astype(np.float32),
-        exposure,
-        mesh.survey.solid,
-        final.nodes_of(mesh.survey.seen.ravel()[final.facet]),
-        mesh.survey.size,
+        proxy=mesh.proxy,
+        mesh=final,
+        normals=side_normals(scene, final).astype(np.float32),
+        irradiance=lit.irradiance[kept].astype(np.float32),
+        coarse_irradiance=coarse.astype(np.float32),
+        exposure=exposure,
+        solid=mesh.survey.solid,
+        seen=final.nodes_of(mesh.sees(final)),
+        size=mesh.survey.size,
     )

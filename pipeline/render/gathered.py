@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._jit import device, kernel
-from pipeline._vector import ZERO, Array, Vec3, add, add_scaled, dot, load, mul, store
+from pipeline._vector import ZERO, Array, Vec3, add, add_scaled, dot, load, mul, normalize, scale, store
 from pipeline._work import Workers
 from pipeline.fit.parts import assemble, matte_parts
 from pipeline.gather.directions import grid_place, vertex_frames
@@ -24,24 +24,26 @@ _ROOT_OF_HALF = np.sqrt(np.arange(0x7C00, dtype=np.uint16).view(np.float16).asty
 
 class _Data(NamedTuple):
     light: Array  # (V, 3)
-    frames: Array  # (V, 3, 3)
-    starts: Array  # (V,) in `bits`
+    sites: Array  # (V, n) those that each vertex blends
+    weights: Array  # (V, n)
+    frames: Array  # (S, 3, 3)
+    starts: Array  # (S,) in `bits`
     grids: Array  # (P,) 0 on a matte part
     scales: Array  # (P, 3): the unit of the data, over the f0 that it was gathered with
     bits: Array
 
 
 @device
-def _look_up(data: _Data, vertex: int, grid: int, to_eye: Vec3) -> Vec3:
-    frame = data.frames[vertex]
-    row, column = grid_place(
-        (dot(to_eye, load(frame[0])), dot(to_eye, load(frame[1])), dot(to_eye, load(frame[2]))), grid
-    )
+def _look_up(data: _Data, site: int, grid: int, mirrored: Vec3) -> Vec3:
+    """In the direction that reflects the same way at the site, whose normal may differ from the vertex's."""
+    frame = data.frames[site]
+    to_eye = (-dot(mirrored, load(frame[0])), -dot(mirrored, load(frame[1])), dot(mirrored, load(frame[2])))
+    row, column = grid_place(to_eye, grid)
     row, column = min(max(row, 0.0), grid - 1.001), min(max(column, 0.0), grid - 1.001)
     root, plane = ZERO, grid * grid
     for corner in range(4):
         down, right = corner >> 1, corner & 1
-        at = data.starts[vertex] + (int(row) + down) * grid + int(column) + right
+        at = data.starts[site] + (int(row) + down) * grid + int(column) + right
         weight = (row % 1.0 if down else 1.0 - row % 1.0) * (column % 1.0 if right else 1.0 - column % 1.0)
         texel = (
             _ROOT_OF_HALF[data.bits[at]],
@@ -59,9 +61,12 @@ def _shade(hits: Hits, surfaces: Surfaces, table: MaterialTable, data: _Data, ou
         surface, corners = surface_of(surfaces, table, triangle, u, v), corners_of(surfaces, triangle)
         color = add(surface.emission, mul(surface.albedo, interpolate(data.light, corners, u, v)))
         part, gloss = surfaces.triangle_part[triangle], ZERO
+        to_eye, normal = load(hits.to_eye[i]), normalize(interpolate(surfaces.normals, corners, u, v))
+        mirrored = add_scaled(scale(to_eye, -1.0), normal, 2.0 * dot(to_eye, normal))
         for k, weight in enumerate((1.0 - u - v, u, v)):
-            if data.grids[part] > 0:
-                gloss = add_scaled(gloss, _look_up(data, corners[k], data.grids[part], load(hits.to_eye[i])), weight)
+            for site, share in zip(data.sites[corners[k]], data.weights[corners[k]]):  # noqa: B905  (numba has no strict)
+                if share > 0.0:
+                    gloss = add_scaled(gloss, _look_up(data, site, data.grids[part], mirrored), weight * share)
         store(out[i], add(color, mul(mul(gloss, load(data.scales[part])), add(surface.f0, (1e-6, 1e-6, 1e-6)))))
 
 
@@ -81,16 +86,27 @@ def render_gathered(
     workers: Workers,
 ) -> Picture:
     parts, glossy = matte_parts(scene, radiosity, display), {item.index: item for item in gathered.objects}
-    grids, scales, starts = np.zeros(len(parts), np.int64), np.zeros((len(parts), 3)), []
-    for number, (index, (_, nodes)) in enumerate(parts.items()):
-        starts.append(np.zeros(len(nodes), np.int64))
+    groups, counts = gathered.groups, [len(nodes) for _, nodes in parts.values()]
+    first_site = np.cumsum([0, *(len(group.sites.vertices) for group in groups)])
+    shape = (sum(counts), max((group.sites.nearest.shape[1] for group in groups), default=1))
+    sites, weights = np.zeros(shape, np.int32), np.zeros(shape, np.float32)
+    grids, scales = np.zeros(len(parts), np.int64), np.zeros((len(parts), 3))
+    for number, ((index, (_, nodes)), end) in enumerate(zip(parts.items(), np.cumsum(counts), strict=True)):
         if item := glossy.get(index):
-            grids[number], scales[number] = item.grid, gathered.unit / (np.array(item.f0) + 1e-6)
-            starts[-1] += item.start + 3 * item.grid**2 * np.searchsorted(item.nodes, nodes)
-    nodes = np.concatenate([nodes for _, nodes in parts.values()])
+            group = groups[item.group]
+            grids[number], scales[number] = group.grid, gathered.unit / (np.array(group.lobe.f0) + 1e-6)
+            rows, own = (
+                np.searchsorted(group.nodes, nodes),
+                np.s_[end - len(nodes) : end, : group.sites.nearest.shape[1]],
+            )
+            sites[own], weights[own] = first_site[item.group] + group.sites.nearest[rows], group.sites.weights[rows]
+
+    nodes = np.concatenate([np.zeros(0, np.int64), *(group.site_nodes for group in groups)])
+    sizes = np.repeat(np.array([3 * group.grid**2 for group in groups], np.int64), np.diff(first_site))
     light = unpack_rgbe(end_to_end([part.light for part, _ in parts.values()], 4, np.uint8))
     bits = np.asarray(gathered.radiance).view(np.uint16)
     bits.flags.writeable = False  # as it is when read from the cache; one type compiles once
-    data = _Data(light, vertex_frames(radiosity.normals[nodes], nodes), np.concatenate(starts), grids, scales, bits)
+    frames = vertex_frames(radiosity.normals[nodes], nodes)
+    data = _Data(light, sites, weights, frames, np.cumsum(sizes) - sizes, grids, scales, bits)
     walkthrough = assemble(scene, [part for part, _ in parts.values()], display)
     return render_layers(walkthrough, camera, size, workers, [Paint(_shade_gathered, (data,))])[0]

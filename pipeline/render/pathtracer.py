@@ -25,9 +25,18 @@ from pipeline.scene.types import Camera, Scene
 from pipeline.shading.sky import backdrop_at, sky_at
 from pipeline.tracing.brdf import PASSED, evaluate, pdf, sample, transmittance
 from pipeline.tracing.camera import camera_frame
-from pipeline.tracing.emitters import Emitters, group_count, sample_group, sky_pdf, tree_pdf
+from pipeline.tracing.coincident import with_layers_apart
+from pipeline.tracing.emitters import (
+    FIRST_LAMP_GROUP,
+    MAIN_LAMPS,
+    Emitters,
+    group_count,
+    sample_group,
+    sky_pdf,
+    tree_pdf,
+)
 from pipeline.tracing.rays import intersect
-from pipeline.tracing.sampling import mis_weight, mix_bits, uniform
+from pipeline.tracing.sampling import mis_weight, mix_bits, take_turn, uniform
 from pipeline.tracing.traceable import Traceable
 from pipeline.tracing.world import Hit, World, find_hit, leave, to_local, view_of, visibility
 
@@ -37,15 +46,24 @@ _PATHS_PER_CHUNK = 1 << 18
 
 @device
 def _direct_light(world: World, emitters: Emitters, hit: Hit, view: Vec3, u: float, v: float) -> Vec3:
+    """Beyond the main lamps, one shadow ray serves all: it goes to one of them, chosen by its share."""
     total, origin = ZERO, leave(hit, hit.outward)
+    others, color, direction, distance, luck = 0.0, ZERO, ZERO, 0.0, u
     for group in range(group_count(emitters)):
         arrival = sample_group(world, emitters, group, origin, hit.normal, u, v)
+        if largest(arrival.light) <= 0.0 or dot(arrival.direction, hit.outward) <= 0.0:
+            continue
         light = to_local(hit, arrival.direction)
         value = mul(arrival.light, evaluate(hit.surface, view, light))
-        if largest(value) > 0.0 and dot(arrival.direction, hit.outward) > 0.0:
+        if largest(value) > 0.0 and group < FIRST_LAMP_GROUP + MAIN_LAMPS:
             value = mul(value, visibility(world, origin, arrival.direction, arrival.distance))
             total = add_scaled(total, value, mis_weight(arrival.density, pdf(hit.surface, view, light)))
-    return total
+        elif largest(value) > 0.0:
+            others += largest(value)
+            taken, luck = take_turn(largest(value) / others, luck)
+            if taken:
+                color, direction, distance = scale(value, 1.0 / largest(value)), arrival.direction, arrival.distance
+    return add_scaled(total, mul(color, visibility(world, origin, direction, distance)), others) if others else total
 
 
 @device
@@ -132,7 +150,7 @@ def path_trace(
 ) -> Array:
     """(H, W, 3) radiance, box-filtered."""
     width, height = size
-    source = Traceable(scene)
+    source = Traceable(with_layers_apart(scene))
     solid = solid_objects(source)[scene.geometry.triangle_object]
     chunks = spans(width * height, max(1, _PATHS_PER_CHUNK // samples))
     view = (camera_frame(camera, size), width, samples, seed)

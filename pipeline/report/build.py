@@ -10,8 +10,8 @@ import numpy as np
 
 from pipeline._vector import Array
 from pipeline._work import Workers
-from pipeline.fit.objects import subjects
 from pipeline.fit.study import error_curves, paper_walkthrough, polar_patterns
+from pipeline.fit.subjects import subjects
 from pipeline.fit.walkthrough import Fitted, ObjectFit
 from pipeline.gather.gather import Gathered
 from pipeline.radiosity.radiosity import Radiosity

@@ -1,6 +1,7 @@
 """The gather stage: outgoing radiance for each glossy vertex and direction."""
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
 from pipeline.runner.base import Context, Stage
 from pipeline.runner.resources import require_disk
@@ -10,14 +11,19 @@ if TYPE_CHECKING:
 
 
 def compute(context: Context) -> "Gathered":
-    from pipeline.gather.gather import gather_bytes, gather_gloss
+    from pipeline.gather.gather import gather_gloss
+
+    def allocate(shape: tuple[int, ...], dtype: type) -> Any:
+        size = 2 * math.prod(shape)  # as half floats
+        require_disk(context, 2 * size, "lower gather.detail, mesh.max_vertices or quality")  # with its checkpoints
+        return context.allocate(shape, dtype)
 
     scene, mesh, radiosity = (context.inputs[name] for name in STAGE.needs)
     options = context.job.options("gather")
-    size = gather_bytes(scene, radiosity, quality=context.quality, detail=options["detail"])
-    require_disk(context, 2 * size, "lower gather.detail, mesh.max_vertices or quality")  # with its checkpoints
-    context.figures.update(bytes=size)
-    return gather_gloss(scene, mesh, radiosity, context.workers, context.allocate, quality=context.quality, **options)
+    gathered = gather_gloss(scene, mesh, radiosity, context.workers, allocate, quality=context.quality, **options)
+    sites = sum(len(group.sites.vertices) for group in gathered.groups)
+    context.figures.update(bytes=gathered.radiance.nbytes, groups=len(gathered.groups), sites=sites)
+    return gathered
 
 
 STAGE = Stage("gather", compute, needs=("scene", "mesh", "radiosity"), settings=("quality", "gather"))

@@ -1,12 +1,13 @@
 """Sampling the light that arrives at a point straight from the emitters.
 
-There are three groups. Sharp lights (every sun and the strongest few lamps) are all evaluated.
+There are three groups. Sharp lights (every sun and the strongest lamps) are all evaluated.
 Emissive triangles and the other lamps sit in a tree, so that many cost little more than one.
 The sky's bright part is sampled by texel; the rest of it is left to the rays that escape.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,9 @@ from pipeline.shading.sky import sky_at
 from pipeline.tracing.sampling import cumulate, pick, polar, triangle_point, uniform
 from pipeline.tracing.world import World, face_areas, face_point, find_hit
 
-SHARP_LAMPS = 8
+SHARP_LAMPS = 128
+MAIN_LAMPS = 8  # so many of the sharp lights are worth a shadow ray each, at every bounce
+FIRST_LAMP_GROUP = 2  # see `sample_group`
 _SKY_CEILING = 4.0  # times the mean radiance: where the sky's bright part begins
 _NEAR = 0.3  # a triangle whose area over distance squared exceeds this is sampled by solid angle
 
@@ -42,6 +45,7 @@ _LAMP = np.dtype(
         *((name, "f8", 3) for name in ("intensity", "position", "direction")),
         ("cos_inner", "f8"),
         ("cos_outer", "f8"),
+        ("spread", "f8"),  # see `Disc`
         ("distant", "?"),
     ],
     align=True,
@@ -54,6 +58,13 @@ _NODE = np.dtype(
         ("lamp", "i4"),
     ]
 )
+
+
+@dataclass(frozen=True)
+class Disc(Light):
+    """A sun with a size. Only its shadows in the diffuse light take that into account."""
+
+    spread: float = 0.0  # its radius, in radians
 
 
 class Sky(NamedTuple):
@@ -98,7 +109,8 @@ def _lamp_records(lights: Sequence[Light]) -> Array:
     for light in lights:
         spot = light.kind == "spot"
         cone = (math.cos(light.inner_angle), math.cos(light.outer_angle)) if spot else (-1.0, -2.0)
-        rows.append((light.intensity, light.position, light.direction, *cone, light.kind == "directional"))
+        spread = light.spread if isinstance(light, Disc) else 0.0
+        rows.append((light.intensity, light.position, light.direction, *cone, spread, light.kind == "directional"))
     lamps = np.array(rows, _LAMP)
     lamps = lamps[lamps["intensity"].max(axis=1, initial=0) > 0]
     return lamps[np.lexsort((-lamps["intensity"].sum(axis=1), ~lamps["distant"]))]
@@ -350,7 +362,7 @@ def sky_pdf(sky: Sky, direction: Vec3) -> float:
 
 @inline
 def group_count(emitters: Emitters) -> int:
-    return emitters.sharp_count + 2
+    return FIRST_LAMP_GROUP + emitters.sharp_count
 
 
 @device
@@ -360,8 +372,8 @@ def sample_group(
     """Group 0 is the tree, 1 the bright sky, and the rest are the sharp lights. One sample of each covers all."""
     if group == 0:
         return sample_tree(world, emitters, point, normal, u, v)
-    if group > 1:
-        return lamp_arrival(emitters.lamps[group - 2], point)
+    if group >= FIRST_LAMP_GROUP:
+        return lamp_arrival(emitters.lamps[group - FIRST_LAMP_GROUP], point)
     if emitters.bright_sky.total > 0.0:
         return sample_sky(emitters.bright_sky, u, v)
     return Arrival(normal, 0.0, ZERO, 0.0)

@@ -124,6 +124,12 @@ def pick(cumulative: Array, u: float) -> tuple[int, float]:
 
 
 @inline
+def take_turn(chance: float, u: float) -> tuple[bool, float]:
+    """A step of choosing from a stream: whether this item replaces the choice so far, and `u` rescaled for the next."""
+    return (True, u / chance) if u < chance else (False, (u - chance) / (1.0 - chance))
+
+
+@inline
 def mis_weight(own: float, other: float) -> float:
     """The power heuristic, on densities times sample counts."""
     return 1.0 if own == np.inf else 1.0 / (1.0 + (other / (own + 1e-300)) ** 2)

@@ -23,6 +23,7 @@ from pipeline._vector import (
     tangents,
     unit_rows,
 )
+from pipeline.mesh.attributes import COLOR, FIRST_COLOR, FIRST_UV, NORMAL
 from pipeline.shading.surface import MaterialTable, Surface, Vec4, surface_at, texel_start, texture_place
 from pipeline.tracing.brdf import transmittance
 from pipeline.tracing.rays import Tracer, intersect, occluded, prefetch
@@ -76,9 +77,9 @@ def face_records(positions: Array, corners: Array, material: Array, table: Mater
     faces["material"], faces["emitter"] = material, -1
     m = table.materials
     textured = np.maximum(np.maximum(m["base_map"], m["gloss_map"]), m["emission_map"]) >= 0
-    flat = (np.einsum("fci,fi->fc", corners[..., :3], faces["normal"]) > 1 - 1e-6).all(axis=1)
+    flat = (np.einsum("fci,fi->fc", corners[..., NORMAL], faces["normal"]) > 1 - 1e-6).all(axis=1)
     faces["curved"], faces["textured"] = ~flat, textured[material]
-    faces["tinted"] = (corners[..., 7:] != 1).any(axis=(1, 2))
+    faces["tinted"] = (corners[..., COLOR] != 1).any(axis=(1, 2))
     faces["plain"] = ~(faces["curved"] | faces["textured"] | faces["tinted"])
     return faces
 
@@ -144,7 +145,7 @@ def prefetch_texels(world: World, index: int, u: float, v: float) -> None:
     number = world.table.materials[world.faces[index].material].base_map
     if number >= 0:
         texture = world.table.textures[number]
-        x, y = texture_place(texture, _attributes(world.corners, index, 3, u, v))
+        x, y = texture_place(texture, _attributes(world.corners, index, FIRST_UV, u, v))
         for down in range(2):
             prefetch(world.table.texels, texel_start(texture, math.floor(x), math.floor(y) + down))
 
@@ -164,9 +165,9 @@ def hit_at(world: World, index: int, u: float, v: float, direction: Vec3) -> Hit
     if face.curved:
         normal = shading_normal(c, index, u, v)
     if face.textured:
-        uvs = _attributes(c, index, 3, u, v)
+        uvs = _attributes(c, index, FIRST_UV, u, v)
     if face.tinted:
-        color = _attributes(c, index, 7, u, v)
+        color = _attributes(c, index, FIRST_COLOR, u, v)
     side = 1 if dot(direction, outward) > 0.0 else 0
     if side:
         outward, normal = scale(outward, -1.0), scale(normal, -1.0)

@@ -9,9 +9,10 @@ import trimesh
 import pipeline
 from pipeline._vector import unit_rows
 from pipeline.fit.extended import Settings, fit_extended
-from pipeline.fit.objects import extended_error, extended_radiance, subjects
+from pipeline.fit.objects import extended_error, extended_radiance
 from pipeline.fit.smoothing import unbend
 from pipeline.fit.solvers import gram, smooth_nonnegative
+from pipeline.fit.subjects import subjects
 from pipeline.fit.walkthrough import fit_walkthrough
 from pipeline.gather.gather import gather_gloss
 from pipeline.render.baked import render_baked
