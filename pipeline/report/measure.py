@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-import flip_evaluator
 import numpy as np
 
 from pipeline._vector import Array
 from pipeline._work import Workers
 from pipeline.render.pathtracer import path_trace
+from pipeline.report.flip import flip
 from pipeline.scene.types import Camera, Scene
 from pipeline.shading.display import Display
 
@@ -44,7 +44,6 @@ def trace_reference(
 
 def compare(reference: Array, displayed: Array, glossy: Array) -> tuple[Errors, Array]:
     """The errors, and FLIP's map as a picture. `glossy` is an (H, W) mask."""
-    pair = (np.ascontiguousarray(picture.clip(0, 1), np.float32) for picture in (reference, displayed))
-    heat, flip, _ = flip_evaluator.evaluate(*pair, "LDR")
+    heat, mean = flip(reference, displayed)
     difference = displayed - reference
-    return Errors(float(flip), _levels(difference), _levels(difference[glossy]) if glossy.any() else None), heat
+    return Errors(float(mean), _levels(difference), _levels(difference[glossy]) if glossy.any() else None), heat

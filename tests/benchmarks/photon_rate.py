@@ -9,9 +9,9 @@ from pipeline._jit import int64, kernel
 from pipeline._vector import load, store
 from pipeline._work import Workers, core_count, spans
 from pipeline.meshing.meshing import build_mesh
+from pipeline.radiosity import photons
 from pipeline.radiosity.photons import _FLIGHT, _land, _launch
 from pipeline.tracing.rays import intersect
-from pipeline.transport import photons
 
 _PHOTONS, _RECORDED_PHOTONS, _ROUNDS = 8_000_000, 2_000_000, 3
 _RAYS_IN_CHUNK = 1 << 16
