@@ -17,7 +17,7 @@ _DARK_INTEREST = 0.5  # of an excess of light, beside a shortfall
 _LARGEST_RADIUS = 3.0
 _RENEWALS, _RENEWED = 3, 8  # rounds, in each of which one light in this many is replaced
 _SWEEPS = 25
-_FOURS = 4  # shaders take lights in fours, so they are added that way
+_FOURS = 4  # shaders take lights in fours, so after the first few they are added that way
 _SETBACK = 1.1  # a smaller rise in the error may be the noise of its few samples
 
 _Data = tuple[Batch, Array]  # with its `visibility_weights`
@@ -141,7 +141,7 @@ class Pursuit:
             before, error = history[max(len(history) - 3, 0)]
             if least_gain and len(history) > 2 and error - self.error() < least_gain * (count - before):
                 break
-            added = min(most - count, _FOURS if count > self._frozen + 2 or self._effort <= 0.5 else 2)
+            added = min(most - count, _FOURS if count >= self._frozen + 2 * _FOURS or self._effort <= 0.5 else 2)
             data = self._draw(2 * _VERTICES)
             self.lights = _add_lights(self._samples, data, self.lights, added, self._offered, self._rng)
             self.polish(16)
