@@ -18,11 +18,12 @@ _THRESHOLD = 0.03  # metres from the ground up to a building's floor
 _GLASS = re.compile(r"(?<![a-z])(glass?|glazing|verre|vitr(e|age)|vidrio|vetro|стекло)(?![a-z])", re.IGNORECASE)
 _DARK = 0.015  # of directions see the sky; in a room with a good window, 0.03 do
 _DEEP = 0.3  # of what the brightest part of the same room sees
-_BY_A_WINDOW = 2  # panels' worth of floor that one window can light
+_BY_A_WINDOW = 3  # panels' worth of floor that one window can light
 _PANEL_LUMINANCE = 10.0  # times the sky's
 _PANEL_COLOR = np.array([1.04, 1.0, 0.92])
 _PANEL_SHARE = 0.007  # of a room's surfaces, which at that luminance lights it as a good window does
-_FLOOR_PER_PANEL, _MOST_PANELS = 12.0, 16  # square metres; in one room
+_FLOOR_PER_PANEL, _MOST_PANELS = 7.0, 32  # square metres; in one room
+_PANEL_MARGIN = 0.6  # metres from a panel's middle to a wall
 _PANEL_DROP = 0.005  # metres under the ceiling
 
 
@@ -55,7 +56,8 @@ def with_clear_glass(scene: Scene, panes: Array) -> Scene:
 def dark_spots(probe: Probe, plan: Plan, room: Place) -> list[tuple[Array, float]]:
     """The middle and the half-width of a ceiling panel, for each part of the room that sees too little of the sky."""
     count = int(np.clip(round(room.area / plan.metre**2 / _FLOOR_PER_PANEL), 1, _MOST_PANELS))
-    spots = _spots(room, count)
+    margin = min(_PANEL_MARGIN * plan.metre, 0.7 * room.clearance.max())
+    spots = _spots(room.cells[room.clearance >= margin], count)
     sky = ~probe.cast_through_glass(spots[:, None], sphere(1024)).found
     # The dark corner of a room with a good window is natural, and a small room has no more than that.
     if count <= _BY_A_WINDOW and sky.mean() >= _DARK / 2:
@@ -63,7 +65,7 @@ def dark_spots(probe: Probe, plan: Plan, room: Place) -> list[tuple[Array, float
     spots = spots[sky.mean(axis=1) < max(_DARK, _DEEP * sky.mean(axis=1).max())]
     storey = plan.storeys[room.storey]
     surfaces = 2 * room.area + 4 * np.sqrt(room.area) * (storey.ceiling - storey.floor)
-    half = float(min(np.sqrt(_PANEL_SHARE * surfaces / count) / 2, 0.35 * room.clearance.max()))
+    half = float(min(np.sqrt(_PANEL_SHARE * surfaces / count) / 2, 0.7 * margin))
     # Under the lowest of the ceiling's points, where it slopes or has beams.
     headroom = probe.cast(spots[:, None] + np.sqrt(2) * half * compass(8), UP).distance.min(axis=1)
     spots = spots + UP * (np.where(np.isfinite(headroom), headroom, 0) - _PANEL_DROP * plan.metre)[:, None]
@@ -77,9 +79,9 @@ def with_panels(scene: Scene, panels: list[tuple[Array, float]], level: float) -
     return with_rectangles(scene, glow.name, glow, middles, halves, up=False)
 
 
-def _spots(room: Place, count: int) -> Array:
-    """Evenly over the room and clear of its walls: the middles of pieces of equal area."""
-    pieces = [room.cells[room.clearance >= 0.3 * room.clearance.max()]]
+def _spots(cells: Array, count: int) -> Array:
+    """Evenly over the (N, 3) cells: the middles of pieces of equal area."""
+    pieces = [cells]
     while len(pieces) < count and len(largest := max(pieces, key=len)) > 1:
         order = np.argsort(largest[:, np.ptp(largest, axis=0).argmax()], kind="stable")
         pieces = [piece for piece in pieces if piece is not largest] + np.array_split(largest[order], 2)

@@ -18,7 +18,7 @@ SUN_OVER_SKY = 7.0
 HAZY_SUN_OVER_SKY = 3.5  # for rooms with no roof, whose walls hide most of the sky
 _ROWS = 64
 # Paler than the real sky, as a camera's white balance would show it; else rooms come out blue.
-_ZENITH, _HORIZON = np.array([0.66, 0.86, 1.3]), np.array([1.5, 1.68, 1.92])
+_ZENITH, _HORIZON = np.array([0.66, 0.86, 1.3]), np.array([1.56, 1.68, 1.84])
 _NOON_SUN = np.array([1.0, 0.96, 0.88])
 _EXTINCTION = np.array([0.02, 0.06, 0.13])  # for each further air mass
 # Azimuth from the camera's, elevation, peak radiance, and tightness: a key, a fill, and a rim light behind.

@@ -11,7 +11,7 @@ from pipeline.scene.types import Array, Camera
 
 _FOV = 35.0
 _LENS = np.tan(np.radians(_FOV) / 2)
-_OBJECT_FILLS, _BUILDING_FILLS = 0.8, 0.92  # of the picture
+_FILLS, _DOLLHOUSE_FILLS = 0.8, 0.92  # of the picture
 _STREET_ELEVATION, _DOLLHOUSE_ELEVATION = 6.0, 58.0
 _SUNLIT = 0.7  # of what is seen of a building, at best; one side in shade gives it form
 _BLIND = 0.25  # of a building's outside: with more one-sided backs than this, it was made to be seen from within
@@ -25,7 +25,7 @@ def object_views(probe: Probe) -> list[Camera]:
     hits = _pictures(probe, probe.core, outward)
     shown = (hits.found & ~hits.blind).mean(axis=1) + 1e-6
     scores = shown * np.outer([1, 0.4, 0.1], [1, 0.5, 0.4, 0.4, 0.4]).ravel()
-    return [_framing(probe, probe.core, outward[i], _OBJECT_FILLS) for i in np.argsort(-scores, kind="stable")[:3]]
+    return [_framing(probe, probe.core, outward[i], _FILLS) for i in np.argsort(-scores, kind="stable")[:3]]
 
 
 def has_an_outside(probe: Probe, plan: Plan) -> bool:
@@ -47,7 +47,7 @@ def building_view(probe: Probe, plan: Plan, to_sun: Array | None) -> Camera:
     if to_sun is not None:
         sunlit = own & (hits.normal @ to_sun > 0.2) & ~probe.cast_through_glass(probe.leaving(hits), to_sun).found
         scores *= 1 - np.abs(sunlit.sum(axis=1) / (own.sum(axis=1) + 1) - _SUNLIT)
-    return _framing(probe, bounds, outward[scores.argmax()], _BUILDING_FILLS)
+    return _framing(probe, bounds, outward[scores.argmax()], _DOLLHOUSE_FILLS if plan.roofless else _FILLS)
 
 
 def open_side_view(probe: Probe, plan: Plan) -> list[Camera]:
