@@ -1,7 +1,7 @@
 """A scene as plain data. Metres, Y up, photometric units, linear sRGB primaries."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +13,9 @@ Array = NDArray[Any]
 Vec3 = tuple[float, float, float]
 Wrap = Literal["repeat", "clamp", "mirror"]
 Model = Literal["lambert", "ggx", "phong", "blinn_phong", "torrance_sparrow"]
+
+CLEARCOAT_F0 = 0.04  # glTF fixes the coat's index of refraction at 1.5
+_CLEAR_COAT_ROUGHNESS = 0.2  # up to here a coat is drawn as a sharp reflection, and needs no virtual lights
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,9 @@ class Texture:
 class Material:
     """`ggx` is glTF's metallic-roughness model. In the three classic glossy models, `base_color` is
     the diffuse reflectance, `specular * specular_color` the specular one, and `metallic` is 0.
+
+    A sheen and a clear coat lie over any model, as in glTF. The bake knows one glossy lobe, into which
+    `dielectric_f0`, `dielectric_f90` and `lobe_roughness` merge the coat; `bare` is what lies under the two.
     """
 
     name: str = "default"
@@ -64,10 +70,55 @@ class Material:
     base_color_texture: Texture | None = None  # sRGB, with alpha
     metallic_roughness_texture: Texture | None = None  # linear: roughness in green, metallic in blue
     emission_texture: Texture | None = None  # sRGB
+    normal_texture: Texture | None = None  # linear: red is to the image's right, green to its top, blue outwards
+    normal_scale: float = 1.0
+    # (a, b, c, d) turns both normal maps' (x, y) to (a x + b y, c x + d y), for tangents that do not follow the UVs.
+    normal_axes: tuple[float, float, float, float] = (1.0, 0.0, 0.0, 1.0)
+    occlusion_texture: Texture | None = None  # linear, in red. In a scene, only detail that the mesh lacks is left
+    occlusion_strength: float = 1.0
+    specular_texture: Texture | None = None  # in alpha
+    specular_color_texture: Texture | None = None  # sRGB
+    transmission_texture: Texture | None = None  # linear, in red
+    clearcoat: float = 0.0
+    clearcoat_roughness: float = 0.0
+    clearcoat_texture: Texture | None = None  # linear, in red
+    clearcoat_roughness_texture: Texture | None = None  # linear, in green
+    clearcoat_normal_texture: Texture | None = None  # without it the coat is smooth, whatever lies under it
+    clearcoat_normal_scale: float = 1.0
+    sheen_color: Vec3 = (0.0, 0.0, 0.0)
+    sheen_roughness: float = 0.0
+    sheen_color_texture: Texture | None = None  # sRGB
+    sheen_roughness_texture: Texture | None = None  # in alpha
+
+    @property
+    def coated(self) -> bool:
+        return self.clearcoat > 0 and not self.unlit
+
+    @property
+    def sheened(self) -> bool:
+        return any(self.sheen_color) and not self.unlit
+
+    @property
+    def bare(self) -> "Material":
+        return replace(self, clearcoat=0.0, sheen_color=(0.0, 0.0, 0.0)) if self.coated or self.sheened else self
+
+    @property
+    def has_relief(self) -> bool:
+        """Whether its look depends on the side that diffuse light comes from."""
+        return self.sheened or (self.normal_texture is not None and not self.unlit)
+
+    @property
+    def layered(self) -> bool:
+        """Whether it has any term that the bake leaves out or averages."""
+        maps = self.occlusion_texture, self.specular_texture, self.specular_color_texture
+        return self.has_relief or self.coated or (any(maps) and not self.unlit)
 
     @property
     def dielectric_f0(self) -> Vec3:
         """Head-on reflectance of the gloss on the part that is not metal."""
+        if self.coated:
+            red, green, blue = (f0 + (1 - f0) * CLEARCOAT_F0 * self.clearcoat for f0 in self.bare.dielectric_f0)
+            return (red, green, blue)
         if self.model == "lambert" or self.unlit:
             return (0.0, 0.0, 0.0)
         fresnel = ((self.ior - 1) / (self.ior + 1)) ** 2 if self.model == "ggx" else 1.0
@@ -77,6 +128,8 @@ class Material:
     @property
     def dielectric_f90(self) -> float:
         """The same at grazing angles. The two Phong models have no Fresnel effect."""
+        if self.coated and self.model not in ("phong", "blinn_phong"):
+            return self.clearcoat + (1 - self.clearcoat) * self.bare.dielectric_f90
         if self.model in ("ggx", "torrance_sparrow") and max(self.dielectric_f0) > 0:
             return self.specular
         return max(self.dielectric_f0)
@@ -88,7 +141,18 @@ class Material:
             return math.pow(2 / (4 * self.shininess + 2), 0.25)
         if self.model == "blinn_phong":
             return math.pow(2 / (self.shininess + 2), 0.25)
+        if self.coated and not self.bare.glossy:
+            return self.clearcoat_roughness
+        # Lights that suit the narrower of two faint lobes suit the wider too.
+        faint = self.coated and not self.metallic and not self.metallic_roughness_texture
+        if faint and self.clearcoat_roughness > _CLEAR_COAT_ROUGHNESS:
+            return min(self.roughness, self.clearcoat_roughness)
         return self.roughness
+
+    @property
+    def maps(self) -> dict[str, Texture]:
+        """Every texture that it has, by its field's name."""
+        return {name: texture for name in TEXTURE_FIELDS if (texture := getattr(self, name))}
 
     @property
     def textures(self) -> tuple[Texture | None, ...]:
@@ -96,11 +160,14 @@ class Material:
 
     @property
     def textured(self) -> bool:
-        return any(self.textures)
+        return bool(self.maps)
 
     @property
     def glossy(self) -> bool:
         return not self.unlit and (self.metallic > 0 or self.dielectric_f90 > 0)
+
+
+TEXTURE_FIELDS = tuple(item.name for item in fields(Material) if item.name.endswith("_texture"))
 
 
 @dataclass(frozen=True)
