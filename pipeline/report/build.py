@@ -157,7 +157,9 @@ def write_report(
     feature, lights_off, close_up = None, {}, cameras[0]
     if fitted.objects:
         indices = [item.index for item in gathered.objects]
-        number = sightlines.showiest(indices, [summary.errors["diffuse"] for summary in fitted.objects])
+        # The figures are of virtual lights, so gloss that is drawn as sharp reflections hardly counts.
+        gloss = [summary.errors["diffuse"] * (1.01 - summary.sharp) for summary in fitted.objects]
+        number = sightlines.showiest(indices, gloss)
         close_ups = sightlines.close_ups(indices[number])
         feature, close_up = _feature(bake, number, fitted.objects[number], close_ups, small), close_ups[0]
         dark = replace(bake, walkthrough=_lights_off(walkthrough))

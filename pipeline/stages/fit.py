@@ -24,8 +24,8 @@ def compute(context: Context) -> "Fitted":
     if not fixed:
         fitted = replace(fitted, walkthrough=with_exposures(fitted.walkthrough))
     by_view = {camera.name: camera.exposure or display.exposure for camera in fitted.walkthrough.cameras}
-    context.figures.update(view_exposures=by_view)
-    context.figures.update(exposure=display.exposure, objects=[asdict(item) for item in fitted.objects])
+    objects = [asdict(item) for item in fitted.objects]
+    context.figures.update(exposure=display.exposure, view_exposures=by_view, objects=objects)
     return fitted
 
 

@@ -77,3 +77,8 @@ def test_errors_are_in_levels_and_follow_the_mask():
     assert (errors.rms, errors.glossy_rms) == pytest.approx((5, 10))
     same, _ = compare(reference, reference, np.zeros_like(glossy))
     assert (same.flip, same.rms, same.glossy_rms) == (0, 0, None)
+
+
+def test_a_mirror_has_no_error_for_the_lights_that_it_does_not_use(tmp_path):
+    page, metrics = bake(tmp_path, {"model": "ggx", "metallic": 1, "roughness": 0})
+    assert metrics["compare"]["objects"][0]["sharp"] == 1 and "<td>sharp</td>" in page.text
