@@ -1,12 +1,13 @@
-"""Pictures from a walkthrough's own numbers, with no ray but the camera's."""
+"""Pictures from a walkthrough's own numbers, with no ray but the camera's and its sharp reflections."""
 
 from pipeline._errors import InputError
 from pipeline._modes import BAKED_MODES
 from pipeline._work import Workers
 from pipeline.render.fitted import fitted_lighting, shade_fitted, shade_toned
-from pipeline.render.layers import Paint, render_layers
+from pipeline.render.layers import Paint, join_parts, render_layers
 from pipeline.render.local import local_lighting, shade_local
 from pipeline.render.picture import Picture
+from pipeline.render.reflected import Mirrored, shade_reflecting
 from pipeline.scene.types import Camera
 from pipeline.shading.local import choose_shading
 from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS, Walkthrough
@@ -24,6 +25,8 @@ def paint_for(
     lighting = fitted_lighting(walkthrough, mode, camera.position, shading)
     if mode in FIXED_FUNCTION_FITS:
         return Paint(shade_toned, (lighting, walkthrough.display), toned=True)
+    if mode == "extended" and walkthrough.probes:
+        return Paint(shade_reflecting, (lighting, Mirrored(walkthrough, join_parts(walkthrough))))
     return Paint(shade_fitted, (lighting,))
 
 

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ _SWAY = math.radians(15)
 def _swaying(camera: Camera, frames: int) -> list[Camera]:
     turns = _SWAY * np.sin(2 * np.pi * np.arange(frames) / frames)[:, None] * unit_rows(np.array(camera.up, float))
     eyes = camera.target + Rotation.from_rotvec(turns).apply(np.subtract(camera.position, camera.target))
-    return [Camera(camera.name, tuple(eye), camera.target, camera.up, camera.fov) for eye in eyes.tolist()]
+    return [replace(camera, position=tuple(eye)) for eye in eyes.tolist()]
 
 
 def camera_path(cameras: Sequence[Camera], frames: int) -> list[Camera]:
@@ -51,12 +52,16 @@ def camera_path(cameras: Sequence[Camera], frames: int) -> list[Camera]:
     right = unit_rows(np.cross(ahead, ups))
     axes = np.stack([right, np.cross(right, unit_rows(ahead)), -unit_rows(ahead)], axis=2)
     turned = RotationSpline(knots, Rotation.from_matrix(axes))(times).as_matrix()
+    exposures: list[float | None] = [None] * frames
+    if all(own := [camera.exposure or 0 for camera in cameras]):
+        exposures = np.exp(PchipInterpolator(knots, np.log(own))(times)).tolist()
     path = []
-    for row, (_, own_up, back) in zip(smooth, turned.transpose(0, 2, 1), strict=True):
+    for row, (_, own_up, back), exposure in zip(smooth, turned.transpose(0, 2, 1), exposures, strict=True):
         # Between upright cameras the horizon stays level.
         up = row[5:] if np.linalg.norm(np.cross(row[5:], back)) > 0.1 else own_up
         eye, target = row[:3], row[:3] - row[3] * back
-        path.append(Camera("film", tuple(eye.tolist()), tuple(target.tolist()), tuple(up.tolist()), float(row[4])))
+        pose = tuple(eye.tolist()), tuple(target.tolist()), tuple(up.tolist())
+        path.append(Camera("film", *pose, float(row[4]), exposure))
     return path
 
 
@@ -105,6 +110,7 @@ def render_film(
     count = max(round(seconds * fps), 1)
     if suffix != ".mp4" and count * size[0] * size[1] > _MAX_HELD_PIXELS:
         raise InputError(f"{path}: {count} frames of this size are too many for a {suffix}; write an .mp4 instead")
+    cameras = [replace(camera, exposure=camera.exposure or walkthrough.display.exposure) for camera in cameras]
     frames = (
         to_bytes(render_baked(walkthrough, camera, mode, size, workers, shading, highlight).displayed)
         for camera in camera_path(cameras, count)

@@ -86,10 +86,12 @@ def fitted_lighting(walkthrough: Walkthrough, mode: str, eye: Vec3, shading: str
     )
 
 
-def shade_fitted(hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting) -> Array:
-    """Radiance, except on parts with a Phong fit, which give displayed values."""
+def shade_fitted(
+    hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting, kept: Array | None = None
+) -> Array:
+    """Radiance, except on parts with a Phong fit, which give displayed values. `kept` scales each hit's gloss."""
     colors = np.empty((len(hits.ray), 3), np.float32)
-    _shade(hits, surfaces, table, lighting, colors)
+    _shade(hits, surfaces, table, lighting, np.ones(len(colors)) if kept is None else kept, colors)
     return colors
 
 
@@ -172,7 +174,9 @@ def _lobe_sum(
 
 
 @kernel
-def _shade(hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting, colors: Array) -> None:
+def _shade(
+    hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting, kept: Array, colors: Array
+) -> None:
     for i in range(len(colors)):
         triangle, u, v = hits.triangle[i], hits.uv[i, 0], hits.uv[i, 1]
         part, corners = surfaces.triangle_part[triangle], corners_of(surfaces, triangle)
@@ -198,10 +202,10 @@ def _shade(hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: Fitte
         surface = surface_of(surfaces, table, triangle, u, v)
         color = add(surface.emission, mul(surface.albedo, interpolate(lighting.light, corners, u, v)))
         fresnel, lobes = MEAN_FRESNEL, ZERO
-        if lighting.kind[part] == _EXTENDED:
+        if lighting.kind[part] == _EXTENDED and kept[i] > 0.0:
             fresnel = ambient_fresnel(max(dot(normal, to_eye), MIN_VIEW_COSINE), surface.alpha)
             first = surfaces.part_start[part]
             rows = (corners[0] - first, corners[1] - first, corners[2] - first)
             lobes = _lobe_sum(lighting, part, rows, (1.0 - u - v, u, v), surface, point, normal, to_eye)
         gloss = add(lobes, mul(_reflectance(surface, fresnel), interpolate(lighting.base, corners, u, v)))
-        store(colors[i], add(color, (max(gloss[0], 0.0), max(gloss[1], 0.0), max(gloss[2], 0.0))))
+        store(colors[i], add_scaled(color, (max(gloss[0], 0.0), max(gloss[1], 0.0), max(gloss[2], 0.0)), kept[i]))

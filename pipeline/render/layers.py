@@ -16,15 +16,17 @@ from pipeline._vector import (
     Array,
     Vec3,
     accumulate,
-    add_scaled,
     blend,
+    cross,
+    dot,
     largest,
     load,
     mix,
     mul,
-    normalize,
     scale,
     store,
+    sub,
+    unit_rows,
 )
 from pipeline._work import Arrays, Workers, spans
 from pipeline.render.picture import Picture
@@ -38,7 +40,7 @@ from pipeline.tracing.rays import Tracer, intersect
 
 # One sample in each cell of a 4 x 4 grid, and in each of 16 rows and 16 columns.
 _OFFSETS = np.array([((4 * i + j + 0.5) / 16, (4 * j + 3.5 - i) / 16) for j in range(4) for i in range(4)])
-_SAMPLES = len(_OFFSETS)
+SAMPLES = len(_OFFSETS)
 _PIXELS_IN_CHUNK = 2048
 _MAX_LAYERS = 64
 _NUDGE = 1e-4  # as a share of the distance from the eye: decides between coincident surfaces
@@ -58,7 +60,7 @@ class Surfaces(NamedTuple):
 
 
 class Hits(NamedTuple):
-    """Front faces that camera rays see, nearest first along each ray."""
+    """Front faces that rays see, nearest first along each ray."""
 
     triangle: Array  # (N,) int32, in `Surfaces.triangles`
     uv: Array  # (N, 2) float64: the weights of corners 1 and 2
@@ -71,7 +73,7 @@ class Paint(NamedTuple):
     """One way to colour the hits."""
 
     # A module-level function, called as `shader(hits, surfaces, table, *arguments)`.
-    # It gives each hit's own radiance, as (N, 3) float32.
+    # It gives each hit's own radiance, as (N, 3) float32. A fourth column, if any, dims what lies behind the hit.
     shader: Callable[..., Array]
     arguments: tuple[Any, ...]
     toned: bool = False  # its colours have been through the tone curve already
@@ -120,6 +122,26 @@ def surface_of(surfaces: Surfaces, table: MaterialTable, triangle: int, u: float
     return surface_at(table, surfaces.part_material[surfaces.triangle_part[triangle]], uvs, color)
 
 
+class Obstacles:
+    """Triangles for rays to meet. Their BVH is built when first needed, in whichever process that is."""
+
+    _building = threading.Lock()
+
+    def __init__(self, walkthrough: Walkthrough, points: Array, triangles: Array, fronts: Array) -> None:
+        """`fronts` says which of `Surfaces.triangles` the first ones are. Any others are black."""
+        self.fronts, self._points, self._triangles = fronts, points, triangles
+        self.sky = np.ascontiguousarray(np.zeros((1, 1, 3)) if walkthrough.sky is None else walkthrough.sky, np.float32)
+        self._tracer: Tracer | None = None
+
+    def handle(self) -> int:
+        with self._building:
+            self._tracer = self._tracer or Tracer(self._points, self._triangles)
+            return self._tracer.handle
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_tracer": None}
+
+
 class _View:
     """What one camera can see, with the eye at the origin.
 
@@ -132,7 +154,6 @@ class _View:
         self.frame = camera_frame(camera, size)
         self.surfaces = surfaces = join_parts(walkthrough)
         self.table = material_table(walkthrough.materials, walkthrough.images)
-        self.sky = np.ascontiguousarray(np.zeros((1, 1, 3)) if walkthrough.sky is None else walkthrough.sky, np.float32)
 
         eye, corner, right, down = self.frame
         points = surfaces.positions - eye
@@ -143,31 +164,34 @@ class _View:
         faces_eye = np.einsum("ij,ij->i", np.cross(b - a, c - a), a) < 0
         see_through = self.table.materials["see_through"][surfaces.part_material]
         solid = np.array([part.solid for part in walkthrough.parts], bool) & ~see_through
-        self.fronts = in_view[faces_eye]
+        fronts = in_view[faces_eye]
         backs = in_view[~faces_eye & solid[surfaces.triangle_part[in_view]]]
         # Scaling about the eye moves nothing in the picture. Decals come forward, and black backs give way.
         nearer = np.repeat(1 - _NUDGE * see_through, np.diff(surfaces.part_start))[:, None]
-        self._points = np.concatenate([points * nearer, points * (1 + _NUDGE)], dtype=np.float32)
-        self._triangles = np.concatenate([surfaces.triangles[self.fronts], surfaces.triangles[backs] + len(points)])
-        self._tracer: Tracer | None = None
+        moved = np.concatenate([points * nearer, points * (1 + _NUDGE)], dtype=np.float32)
+        triangles = np.concatenate([surfaces.triangles[fronts], surfaces.triangles[backs] + len(points)])
+        self.obstacles = Obstacles(walkthrough, moved, triangles, fronts)
 
-    _building = threading.Lock()
+    def directions(self, start: int, stop: int) -> Array:
+        """Of all the samples in these pixels."""
+        rows, columns = np.divmod(np.arange(start, stop), self.width)
+        places = (np.column_stack([columns, rows])[:, None] + _OFFSETS).reshape(-1, 2)
+        return unit_rows(self.frame[1] + places @ self.frame[2:])
 
-    def handle(self) -> int:
-        with self._building:
-            self._tracer = self._tracer or Tracer(self._points, self._triangles)
-            return self._tracer.handle
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_tracer": None}
+@inline
+def _faces_away(surfaces: Surfaces, triangle: int, direction: Vec3) -> bool:
+    a, b, c = corners_of(surfaces, triangle)
+    first = load(surfaces.positions[a])
+    return dot(cross(sub(load(surfaces.positions[b]), first), sub(load(surfaces.positions[c]), first)), direction) > 0
 
 
 @kernel
 def _walk(
     handle: int,
-    frame: Array,
-    width: int,
-    first_pixel: int,
+    origins: Array,
+    directions: Array,
+    cull: bool,
     fronts: Array,
     surfaces: Surfaces,
     table: MaterialTable,
@@ -178,13 +202,11 @@ def _walk(
 ) -> int:
     """Returns the number of hits, of which only as many as fit are stored."""
     count = 0
-    for ray in range(len(sky_weight)):
-        pixel, offset = first_pixel + ray // _SAMPLES, _OFFSETS[ray % _SAMPLES]
-        across = add_scaled(load(frame[1]), load(frame[2]), pixel % width + offset[0])
-        direction = normalize(add_scaled(across, load(frame[3]), pixel // width + offset[1]))
+    for ray in range(len(directions)):
+        direction = load(directions[ray])
         passed, near = ONE, 0.0
         for _ in range(_MAX_LAYERS):
-            found, distance, u, v = intersect(handle, ZERO, direction, near, np.inf)
+            found, distance, u, v = intersect(handle, load(origins[ray]), direction, near, np.inf)
             if found < 0:
                 store(sky_weight[ray], passed)
                 store(sky_radiance[ray], backdrop_at(sky, direction))
@@ -192,7 +214,9 @@ def _walk(
                 break
             triangle = fronts[found]
             opacity, through = 1.0, ZERO
-            if table.materials[surfaces.part_material[surfaces.triangle_part[triangle]]].see_through:
+            if cull and _faces_away(surfaces, triangle, direction):
+                opacity = 0.0
+            elif table.materials[surfaces.part_material[surfaces.triangle_part[triangle]]].see_through:
                 surface = surface_of(surfaces, table, triangle, u, v)
                 opacity, through = surface.opacity, surface.through
             if opacity > 0.0:
@@ -209,40 +233,52 @@ def _walk(
 
 
 @kernel
-def _add_layers(hits: Hits, colors: Array, samples: Array) -> None:
+def _add_layers(hits: Hits, colors: Array, passed: Array, samples: Array) -> None:
     for i in range(len(colors)):
-        accumulate(samples[hits.ray[i]], mul(load(hits.weight[i]), load(colors[i])))
+        ray = hits.ray[i]
+        accumulate(samples[ray], scale(mul(load(hits.weight[i]), load(colors[i])), passed[ray]))
+        if colors.shape[1] > 3:
+            passed[ray] *= colors[i, 3]
 
 
-def _trace(view: _View, first_pixel: int, rays: int) -> tuple[Hits, Array, Array]:
-    """The hits, and for each ray the weight and the radiance of the sky."""
-    sky_weight, sky = np.zeros((2, rays, 3), np.float32)
-    room = 2 * rays
+def follow_rays(
+    obstacles: Obstacles, origins: Array, directions: Array, surfaces: Surfaces, table: MaterialTable, *, cull: bool
+) -> tuple[Hits, Array, Array]:
+    """The hits, and for each ray the weight and the radiance of the sky. With `cull`, rays pass through backs."""
+    sky_weight, sky = np.zeros((2, len(directions), 3), np.float32)
+    room = 2 * len(directions)
     while True:
         indices = np.empty((2, room), np.int32)
         hits = Hits(indices[0], np.empty((room, 2)), np.empty((room, 3)), indices[1], np.empty((room, 3), np.float32))
-        scene = view.fronts, view.surfaces, view.table, view.sky
-        count = _walk(view.handle(), view.frame, view.width, first_pixel, *scene, hits, sky_weight, sky)
+        scene = obstacles.fronts, surfaces, table, obstacles.sky
+        count = _walk(obstacles.handle(), origins, directions, cull, *scene, hits, sky_weight, sky)
         if count <= room:
             return Hits(*(values[:count] for values in hits)), sky_weight, sky
         room = count
+
+
+def mix_layers(hits: Hits, colors: Array, sky_weight: Array, sky: Array) -> Array:
+    """(R, 3): each ray's radiance, from a shader's colours."""
+    samples, passed = np.zeros_like(sky), np.ones(len(sky), np.float32)
+    _add_layers(hits, colors, passed, samples)
+    return samples + passed[:, None] * sky_weight * sky
 
 
 def _pixels(hits: Hits, sky_weight: Array, sky: Array, view: _View, display: Display, paint: Paint) -> Array:
     """(2, N, 3): radiance, and displayed values."""
     if paint.toned and sky_weight.any():
         sky = display.to_linear(display.encode(sky))
-    samples = sky_weight * sky
-    _add_layers(hits, paint.shader(hits, view.surfaces, view.table, *paint.arguments), samples)
+    samples = mix_layers(hits, paint.shader(hits, view.surfaces, view.table, *paint.arguments), sky_weight, sky)
     if paint.toned:
         samples = np.minimum(samples, 1 / float(display.exposure))
     displayed = srgb_encode(samples * display.exposure) if paint.toned else display.encode(samples)
-    box = np.full(_SAMPLES, 1 / _SAMPLES, np.float32)
-    return np.stack([box @ values.reshape(-1, _SAMPLES, 3) for values in (samples, displayed)])
+    box = np.full(SAMPLES, 1 / SAMPLES, np.float32)
+    return np.stack([box @ values.reshape(-1, SAMPLES, 3) for values in (samples, displayed)])
 
 
 def _render_pixels(span: tuple[int, int], view: _View, display: Display, paints: Sequence[Paint]) -> Arrays:
-    traced = _trace(view, span[0], (span[1] - span[0]) * _SAMPLES)
+    directions = view.directions(*span)
+    traced = follow_rays(view.obstacles, np.zeros_like(directions), directions, view.surfaces, view.table, cull=False)
     return {"pixels": np.stack([_pixels(*traced, view, display, paint) for paint in paints])}
 
 
@@ -251,7 +287,7 @@ def render_layers(
 ) -> list[Picture]:
     """One picture for each paint, all from the same rays."""
     view = _View(walkthrough, camera, size)
-    display = Display(float(walkthrough.display.exposure), walkthrough.display.tonemap)
+    display = Display(float(camera.exposure or walkthrough.display.exposure), walkthrough.display.tonemap)
     results = workers.map(
         "Rendering", _render_pixels, spans(size[0] * size[1], _PIXELS_IN_CHUNK), view, display, paints
     )

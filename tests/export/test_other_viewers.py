@@ -14,6 +14,7 @@ from pipeline.export.three import write_three_module
 from pipeline.scene.types import Camera
 from pipeline.shading.display import Display
 from tests.support.browsing import ROOT, difference, rendered, screenshot
+from tests.support.mirrored import polished_room, worst_patch
 from tests.support.samples import EXPOSURE, sample_walkthrough
 from tests.support.scenes import AWKWARD_NAME, awkwardly_named, highlight_offset, only, shiny_ball
 
@@ -121,3 +122,11 @@ def test_names_stay_text_in_x_ite(open_in):
     for file in X3D_FILES:
         names = page.evaluate("(request) => show(request)", {"file": f"/{file}", "camera": 0})
         assert names == [AWKWARD_NAME, "front", AWKWARD_NAME], file
+
+
+def test_a_chrome_ball_shows_the_room_in_three_js_wherever_it_is_placed(open_in):
+    scene = polished_room()
+    picture = shown(open_in("three", scene), camera=0, options={}, moved=True)
+    ball = np.s_[40:120, 90:150]
+    assert worst_patch(picture[ball], rendered(scene, scene.cameras[0], "extended")[ball]) < 12
+    assert worst_patch(picture[ball], rendered(scene, scene.cameras[0], "diffuse")[ball]) > 40

@@ -58,13 +58,14 @@ def merge(parts: Sequence[Part], members: Sequence[int], material: Material) -> 
         triangles = np.concatenate([part.triangles + start for part, start in zip(chosen, starts, strict=False)])
         light = np.concatenate([part.light for part in chosen])
         merged = Part(material.name, merged.material, False, positions, normals, uvs, colors, triangles, light)
+        merged = replace(merged, layer=chosen[0].layer)
     return Batch(merged, material, np.array(members), np.cumsum([len(part.triangles) for part in chosen]))
 
 
 def make_batches(walkthrough: Walkthrough) -> list[Batch]:
     """Matte parts share a batch by material, and those with nothing but a colour share one among them all."""
     parts = list(walkthrough.parts)
-    groups: dict[tuple[Material, int], list[int]] = {}
+    groups: dict[tuple[Material, int, int], list[int]] = {}
     for index, part in enumerate(parts):
         material = walkthrough.materials[part.material]
         alone = part.mean_gloss is not None or bool(part.fits) or is_layered(material)
@@ -73,8 +74,8 @@ def make_batches(walkthrough: Walkthrough) -> list[Batch]:
             parts[index] = replace(part, colors=part.colors * np.array([*material.base_color, 1], np.float32))
             material = _PLAIN
         if len(part.triangles):
-            groups.setdefault((material, index if alone else -1), []).append(index)
-    return [merge(parts, members, material) for (material, _), members in groups.items()]
+            groups.setdefault((material, index if alone else -1, part.layer), []).append(index)
+    return [merge(parts, members, material) for (material, *_), members in groups.items()]
 
 
 def part_boxes(parts: Sequence[Part]) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,10 +22,15 @@ from pipeline.viewer.desktop.batches import (
 from pipeline.viewer.desktop.context import Canvas, opengl_version
 from pipeline.viewer.desktop.fixed import FixedFit, configure_lighting
 from pipeline.viewer.desktop.look import Look
+from pipeline.viewer.desktop.mirrors import camera_view
 from pipeline.viewer.desktop.overlay import draw_arrows
+from pipeline.viewer.desktop.reflections import Pass, Reflections, can_reflect
 from pipeline.viewer.desktop.resources import Mesh, Textures
 from pipeline.viewer.desktop.shaded import ShaderPath, Sky
 from pipeline.viewer.desktop.untoned import UntonedLayer
+
+_LAYER_OFFSET = np.array([-0.25, -8.0])  # polygon offset for each layer of decals, as in viewer/web/surfaces.js
+_SEE_THROUGH_OFFSET = np.array([-0.25, -4.0])  # it wins over a wall that it lies on
 
 
 @contextmanager
@@ -60,6 +66,8 @@ class Renderer:
         layered = any(mesh.batch.layered for mesh in self._meshes)
         self._untoned = UntonedLayer(self.canvas, neutral) if layered and opengl_version() >= (3, 2) else None
         self._sky = None if sky is None else Sky(sky, display.exposure, neutral)
+        reflects = walkthrough.probes and can_reflect()
+        self._reflections = Reflections(walkthrough, self._boxes, self.canvas, self._draw_scene) if reflects else None
         configure_lighting()
         GL.glDisable(GL.GL_DITHER)
         GL.glDepthFunc(GL.GL_LEQUAL)
@@ -68,58 +76,80 @@ class Renderer:
         """With `left`, that look fills the picture up to the share `divide` of its width."""
         width, height = self.canvas.size
         view, projection = camera_matrices(camera, width / height, self._box)
-        self.canvas.begin()
-        GL.glClear(GL.GL_COLOR_BUFFER_BIT | GL.GL_DEPTH_BUFFER_BIT)
-        for stack, matrix in ((GL.GL_PROJECTION, projection), (GL.GL_MODELVIEW, view)):
-            GL.glMatrixMode(stack)
-            GL.glLoadMatrixd(np.ascontiguousarray(matrix.T))
         visible = in_view(self._boxes, projection @ view)
         self.triangles_drawn = int(self._triangle_counts[visible].sum())
         column = round(divide * width)
         # The gap between two sides keeps the black of the cleared picture, as a dividing line.
         sides = [(look, 0, width)] if left is None else [(left, 0, column - 1), (look, column + 1, width)]
+        self.canvas.begin()
+        GL.glClear(GL.GL_COLOR_BUFFER_BIT | GL.GL_DEPTH_BUFFER_BIT)
         with _enabled(GL.GL_DEPTH_TEST, GL.GL_CULL_FACE, GL.GL_SCISSOR_TEST):
             for side, start, stop in sides:
+                drawing = self._prepare(camera, side, visible)
+                self.canvas.begin()
                 GL.glScissor(start, 0, max(stop - start, 0), height)
-                self._draw_side(side, np.array(camera.position, np.float64), visible)
+                for stack, matrix in ((GL.GL_PROJECTION, projection), (GL.GL_MODELVIEW, view)):
+                    GL.glMatrixMode(stack)
+                    GL.glLoadMatrixd(np.ascontiguousarray(matrix.T))
+                self._draw_side(drawing)
         self.canvas.finish()
 
-    def _draw_side(self, look: Look, eye: Array, visible: Array) -> None:
-        distances = np.linalg.norm(self._boxes.mean(axis=1) - eye, axis=1)
-        meshes = [mesh for mesh in self._meshes if visible[mesh.batch.members].any()]
-        meshes.sort(key=lambda mesh: distances[mesh.batch.members].max())  # near ones first hide the rest early
+    def _prepare(self, camera: Camera, look: Look, visible: Array) -> Pass:
+        """Takes in the camera's own exposure, and draws what is reflected."""
+        if camera.exposure:
+            look = replace(
+                look, stops=look.stops + float(np.log2(camera.exposure / self._walkthrough.display.exposure))
+            )
+        view = camera_view(camera, self.canvas.size)
+        if self._reflections and look.mode == "extended":
+            return Pass(look, view, visible, self._reflections.prepare(view, visible, look))
+        return Pass(look, view, visible, {})
+
+    def _meshes_in(self, drawing: Pass) -> list[Mesh]:
+        """Near ones first, since they hide the rest early."""
+        distances = np.linalg.norm(self._boxes.mean(axis=1) - drawing.view.eye, axis=1)
+        meshes = [mesh for mesh in self._meshes if drawing.visible[mesh.batch.members].any()]
+        return sorted(meshes, key=lambda mesh: distances[mesh.batch.members].max())
+
+    def _draw_side(self, drawing: Pass) -> None:
+        meshes = self._meshes_in(drawing)
         # The Phong fits hold displayed values, so their layers mix after the tone curve.
-        layered = look.mode not in FIXED_FUNCTION_FITS and any(mesh.batch.layered for mesh in meshes)
+        layered = drawing.look.mode not in FIXED_FUNCTION_FITS and any(mesh.batch.layered for mesh in meshes)
         if layered and self._untoned and self._untoned.begin():
-            self._draw_scene(meshes, look, eye, visible, untoned=True)
+            self._draw_scene(drawing._replace(untoned=True))
             self._untoned.finish()
         else:
-            self._draw_scene(meshes, look, eye, visible, untoned=False)
-        self._draw_aids(meshes, look, eye, visible)
+            self._draw_scene(drawing)
+        self._draw_aids(meshes, drawing.look, drawing.view.eye, drawing.visible)
 
-    def _draw_scene(self, meshes: list[Mesh], look: Look, eye: Array, visible: Array, *, untoned: bool) -> None:
+    def _draw_scene(self, drawing: Pass) -> None:
+        meshes, look, visible = self._meshes_in(drawing), drawing.look, drawing.visible
+        winding = GL.GL_CW if drawing.view.mirrored else GL.GL_CCW
         GL.glShadeModel(GL.GL_FLAT if look.drawn_shading == "flat" else GL.GL_SMOOTH)
-        for mesh in meshes:
-            if fixed := self._fixed_fit(mesh, look):
-                fixed.draw(look, visible)
-            elif not mesh.batch.layered:
-                self._shaders.draw(mesh, look, eye, visible, untoned)
-
         with _enabled(GL.GL_POLYGON_OFFSET_FILL):
+            GL.glFrontFace(winding)
+            for mesh in meshes:
+                GL.glPolygonOffset(*mesh.batch.part.layer * _LAYER_OFFSET)
+                if fixed := self._fixed_fit(mesh, look):
+                    fixed.draw(look, visible)
+                elif not mesh.batch.layered:
+                    self._shaders.draw(mesh, drawing)
             GL.glPolygonOffset(1.0, 4.0)  # a back that coincides with another surface's front gives way
             GL.glCullFace(GL.GL_FRONT)
             self._draw_plain(self._backs, (0.0, 0.0, 0.0, 1.0), visible)
         if self._sky:
-            self._sky.draw(look.stops, untoned)
+            self._sky.draw(drawing)
 
         with _enabled(GL.GL_POLYGON_OFFSET_FILL, GL.GL_BLEND, GL.GL_FRAMEBUFFER_SRGB):
-            GL.glPolygonOffset(-0.25, -4.0)  # a decal wins over its wall
+            GL.glFrontFace(winding)
             GL.glDepthMask(False)
+            GL.glColorMask(True, True, True, False)  # a picture's nearness stays that of what lies behind
             for mesh in reversed(meshes):
                 if mesh.batch.layered:
                     if mesh.batch.material.transmission == 0:  # the order of glass does not matter
-                        mesh.sort_from(eye)
-                    self._shaders.draw(mesh, look, eye, visible, untoned)
+                        mesh.sort_from(drawing.view.eye)
+                    GL.glPolygonOffset(*_SEE_THROUGH_OFFSET + mesh.batch.part.layer * _LAYER_OFFSET)
+                    self._shaders.draw(mesh, drawing)
 
     def _draw_aids(self, meshes: list[Mesh], look: Look, eye: Array, visible: Array) -> None:
         GL.glUseProgram(0)

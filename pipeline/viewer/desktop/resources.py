@@ -13,7 +13,7 @@ from pipeline.viewer.desktop._gl import GL, GL_1_1, GL_1_4, GL_2_0
 from pipeline.viewer.desktop.batches import Batch
 from pipeline.viewer.desktop.context import NoOpenGL, renderer_name
 
-ATTRIBUTES = ("position", "normal", "uvs", "color", "light", "base", *(f"weights{i}" for i in range(8)))
+ATTRIBUTES = ("position", "normal", "uvs", "color", "light", "base", *(f"weights{i}" for i in range(9)))
 _WRAPS = {"repeat": GL.GL_REPEAT, "clamp": GL.GL_CLAMP_TO_EDGE, "mirror": GL.GL_MIRRORED_REPEAT}
 _MAX_ANISOTROPY, _ANISOTROPY = 0x84FF, 0x84FE  # EXT_texture_filter_anisotropic
 
@@ -84,7 +84,7 @@ class Textures:
 
     def __init__(self, images: Sequence[Image]) -> None:
         self._images = images
-        self._names: dict[tuple[int, str, str, bool], int] = {}
+        self._names: dict[tuple[int, str, str, bool, bool], int] = {}
         self._largest = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE))
         self._anisotropy = 0.0
         if b"GL_EXT_texture_filter_anisotropic" in GL.glGetString(GL.GL_EXTENSIONS):
@@ -92,7 +92,7 @@ class Textures:
 
     def bind(self, texture: Texture, unit: int, *, srgb: bool) -> None:
         GL.glActiveTexture(GL.GL_TEXTURE0 + unit)
-        key = (texture.image, texture.wrap_u, texture.wrap_v, srgb)
+        key = (texture.image, texture.wrap_u, texture.wrap_v, texture.nearest, srgb)
         if key not in self._names:
             self._names[key] = new_texture(texture.wrap_u, texture.wrap_v, GL.GL_LINEAR_MIPMAP_LINEAR)
             picture = Pillow.fromarray(self._images[texture.image].pixels)
@@ -102,23 +102,34 @@ class Textures:
                 GL.GL_TEXTURE_2D, 0, kind, *picture.size, 0, GL.GL_RGBA, GL.GL_UNSIGNED_BYTE, picture.tobytes()
             )
             GL.glGenerateMipmap(GL.GL_TEXTURE_2D)
-            if self._anisotropy and "mirror" not in key:  # llvmpipe's anisotropic filter does not mirror
+            if texture.nearest:
+                GL.glTexParameteri(GL.GL_TEXTURE_2D, GL.GL_TEXTURE_MAG_FILTER, GL.GL_NEAREST)
+            elif self._anisotropy and "mirror" not in key:  # llvmpipe's anisotropic filter does not mirror
                 GL.glTexParameterf(GL.GL_TEXTURE_2D, _ANISOTROPY, self._anisotropy)
         GL.glBindTexture(GL.GL_TEXTURE_2D, self._names[key])
 
 
 class Program:
-    """`stem`.vert and `stem`.frag, each after the defines, lighting.glsl and `includes`."""
+    """`stem`.vert and `stem`.frag, each after the defines, lighting.glsl and `includes`; the latter also after
+    `fragment_includes`.
+    """
 
     def __init__(
-        self, stem: str, defines: Sequence[str] = (), includes: Sequence[str] = (), version: int = 120
+        self,
+        stem: str,
+        defines: Sequence[str] = (),
+        includes: Sequence[str] = (),
+        version: int = 120,
+        fragment_includes: Sequence[str] = (),
     ) -> None:
         self.name = GL.glCreateProgram()
         self._locations: dict[str, int] = {}
         folder = resources.files("pipeline.viewer") / "shaders"
         head = [f"#version {version}", *(f"#define {define}" for define in defines)]
+        if "reflections.glsl" in fragment_includes:
+            head.append("#extension GL_ARB_shader_texture_lod : enable")
         for stage, suffix in ((GL.GL_VERTEX_SHADER, "vert"), (GL.GL_FRAGMENT_SHADER, "frag")):
-            files = ("lighting.glsl", *includes, f"{stem}.{suffix}")
+            files = ("lighting.glsl", *includes, *(fragment_includes if suffix == "frag" else ()), f"{stem}.{suffix}")
             shader = GL.glCreateShader(stage)
             GL.glShaderSource(shader, "\n".join([*head, *((folder / file).read_text("utf-8") for file in files)]))
             GL.glCompileShader(shader)
@@ -135,6 +146,15 @@ class Program:
         if uniform not in self._locations:
             self._locations[uniform] = GL.glGetUniformLocation(self.name, uniform)
         return self._locations[uniform]
+
+    def set(self, uniforms: dict[str, Array]) -> None:
+        """Vectors and square matrices, while the program is in use."""
+        for name, values in uniforms.items():
+            floats = np.ascontiguousarray(values.T, np.float32)
+            if values.ndim == 1:
+                getattr(GL, f"glUniform{len(values)}fv")(self[name], 1, floats)
+            else:
+                getattr(GL, f"glUniformMatrix{len(values)}fv")(self[name], 1, False, floats)
 
 
 def _refusal(file: str, log: bytes) -> NoOpenGL:

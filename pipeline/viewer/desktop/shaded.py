@@ -8,13 +8,18 @@ import numpy as np
 from pipeline._vector import Array, Vec3
 from pipeline.scene.types import Material, Texture
 from pipeline.shading.local import ambient_light, choose_highlight, lamp_table
+from pipeline.shading.reflections import FULLY_SHARP_ROUGHNESS
 from pipeline.shading.sky import SMOOTH_SKY_WIDTH
-from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS, Fit, Walkthrough
+from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS, Fit, Part, Sharp, Walkthrough
 from pipeline.viewer.desktop._gl import GL, GL_2_0
 from pipeline.viewer.desktop.look import Look
+from pipeline.viewer.desktop.mirrors import CLEAR_ROUGHNESS
+from pipeline.viewer.desktop.reflections import Pass
 from pipeline.viewer.desktop.resources import Mesh, Program, ScreenTriangle, Textures, new_texture, offset, upload
 
-_SAMPLERS = ("baseMap", "glossMap", "emissionMap", "storedMap")
+_SAMPLERS = ("baseMap", "glossMap", "emissionMap", "storedMap", "mirrorMap", "probeMap")
+_SOURCE_UNITS = {"MIRRORED": _SAMPLERS.index("mirrorMap"), "PROBED": _SAMPLERS.index("probeMap")}
+_BRIGHT_FINISH = 0.2  # as in viewer/web/surfaces.js
 
 
 @dataclass(frozen=True)
@@ -58,29 +63,66 @@ def _virtual_lights(fit: Fit, on: bool) -> Array:
     return np.append(rows[:, :8], rows[:, 8])
 
 
+def _lamps(sharp: Sharp, on: bool) -> Array:
+    """The end of `lights` in desktop-common.glsl: for each lamp its place, then its colour."""
+    rows = np.zeros((-(-len(sharp.lamps) // 4) * 4, 8), np.float32)
+    rows[:, 1] = 1
+    rows[: len(sharp.lamps), :7] = np.hstack([sharp.lamps, sharp.colors * on])
+    return rows
+
+
+def _sharp_defines(sharp: Sharp, material: Material) -> list[str]:
+    flags = {
+        "ENCLOSED": sharp.enclosure is not None,
+        "BLURRED": material.lobe_roughness > CLEAR_ROUGHNESS,
+        "FAINT": max(material.metallic, *material.dielectric_f0) < _BRIGHT_FINISH,
+        "FULLY_SHARP": material.lobe_roughness <= FULLY_SHARP_ROUGHNESS,
+    }
+    return ["SHARP", f"LAMPS {-(-len(sharp.lamps) // 4) * 4}", *(name for name, holds in flags.items() if holds)]
+
+
+def _gloss_tables(part: Part, mode: str) -> list[Array]:
+    """The bytes of the attributes from `base` on, before each table is padded to whole fours."""
+    if (fit := part.fits.get(mode)) is None:
+        return [np.zeros_like(part.light) if part.mean_gloss is None else part.mean_gloss]
+    sharp = (part.sharp.weights, part.sharp.enclosure) if part.sharp and mode == "extended" else ()
+    return [fit.base, fit.weights, *(table for table in sharp if table is not None and table.size)]
+
+
 class ShaderPath:
     def __init__(self, walkthrough: Walkthrough, textures: Textures) -> None:
         self._walkthrough, self._textures = walkthrough, textures
         self._programs: dict[tuple[str, ...], Program] = {}
-        self._setups: dict[tuple[Mesh, Look], _Setup] = {}
+        self._setups: dict[tuple[Mesh, Look, tuple[str, ...]], _Setup] = {}
         self._buffers: dict[tuple[Mesh, str], int] = {}
 
     @functools.cached_property
     def _ambient(self) -> Vec3:
         return ambient_light(self._walkthrough)
 
-    def draw(self, mesh: Mesh, look: Look, eye: Array, visible: Array, untoned: bool) -> None:
+    def draw(self, mesh: Mesh, drawing: Pass) -> None:
         """A layered batch is blended over the picture, which must be in linear light by then."""
-        key = mesh, replace(look, stops=0.0, wireframe=False, arrows=False)
+        look, visible, sources = drawing.look, drawing.visible, drawing.sources.get(mesh.batch.members[0], ())
+        reading = (*(source.define for source in sources), *["PICTURE"] * bool(drawing.picture))
+        mode = "extended" if sources else look.mode
+        key = mesh, replace(look, mode=mode, stops=0.0, wireframe=False, arrows=False), reading
         setup = self._setups.get(key) or self._setups.setdefault(key, self._set_up(*key))
         GL.glClampColor(GL.GL_CLAMP_VERTEX_COLOR, GL.GL_FALSE)  # flat shading passes radiance as a vertex colour
         program, material, display = setup.program, mesh.batch.material, self._walkthrough.display
         GL.glUseProgram(program.name)
-        GL.glUniform3f(program["eye"], *eye)
+        GL.glUniform3f(program["eye"], *drawing.view.eye)
         GL.glUniform1f(program["gain"], 2.0**look.stops)
         GL.glUniform1f(program["exposure"], display.exposure)
         GL.glUniform1i(program["neutral"], display.tonemap == "neutral")
-        GL.glUniform1i(program["untoned"], untoned)
+        GL.glUniform1i(program["untoned"], drawing.untoned)
+        program.set(drawing.picture or {})
+        for source in sources:
+            GL.glActiveTexture(GL.GL_TEXTURE0 + _SOURCE_UNITS[source.define])
+            GL.glBindTexture(source.kind, source.texture)
+            program.set(source.uniforms)
+        if sources and (sharp := mesh.batch.part.sharp):
+            normal = (0, 0, 0) if sharp.mirror is None else self._walkthrough.mirrors[sharp.mirror].normal
+            GL.glUniform3f(program["mirrorNormal"], *normal)
         GL.glUniform4fv(program["material"], len(setup.material), setup.material)
         if len(setup.lights):
             GL.glUniform4fv(program["lights"], len(setup.lights), setup.lights)
@@ -95,14 +137,15 @@ class ShaderPath:
                 mesh.draw(visible)
             GL.glUniform1i(program["filtering"], False)
             GL.glBlendFunc(GL.GL_ONE, GL.GL_ONE if material.transmission > 0 else GL.GL_ONE_MINUS_SRC_ALPHA)
-        elif material.alpha_mode == "mask":
+        elif material.alpha_mode == "mask" and not drawing.picture:
             GL.glEnable(GL.GL_SAMPLE_ALPHA_TO_COVERAGE)
         mesh.draw(visible)
         GL.glDisable(GL.GL_SAMPLE_ALPHA_TO_COVERAGE)
         for location in range(count):
             GL.glDisableVertexAttribArray(location)
 
-    def _set_up(self, mesh: Mesh, look: Look) -> _Setup:
+    def _set_up(self, mesh: Mesh, look: Look, reading: tuple[str, ...]) -> _Setup:
+        """`reading` has the defines that say which pictures are read and drawn."""
         part, material = mesh.batch.part, mesh.batch.material
         fit = part.fits.get(look.drawn_mode)
         defines, lights, ambient = ["DIFFUSE", "PIXEL"], np.zeros((0, 4), np.float32), (0.0, 0.0, 0.0)
@@ -116,7 +159,10 @@ class ShaderPath:
         elif fit:
             lights, count = _virtual_lights(fit, look.lights), _padded(len(fit.positions))
             defines = ["PHONG" if look.mode in FIXED_FUNCTION_FITS else "EXTENDED", look.drawn_shading.upper()]
-        defines += [f"LIGHTS {count}", f"{material.alpha_mode.upper()}", *["LAYERED"] * mesh.batch.layered]
+        if fit and part.sharp and _SOURCE_UNITS.keys() & reading:
+            lights = np.append(lights, _lamps(part.sharp, look.lights))
+            defines += _sharp_defines(part.sharp, material)
+        defines += [*reading, f"LIGHTS {count}", f"{material.alpha_mode.upper()}", *["LAYERED"] * mesh.batch.layered]
 
         textures = []
         for unit, (name, texture) in enumerate(zip(("BASE", "GLOSS", "EMISSION"), material.textures, strict=True)):
@@ -126,7 +172,8 @@ class ShaderPath:
         if "PHONG" in defines and material.base_color_texture:
             textures.append((material.base_color_texture, _SAMPLERS.index("storedMap"), False))
 
-        words = 1 + (_padded(fit.weights.shape[1]) // 4 if fit else 0)
+        tables = _gloss_tables(part, look.drawn_mode)
+        words = sum(_padded(table.shape[1]) // 4 for table in tables)
         if (mesh, "surface") not in self._buffers:
             floats = np.hstack([part.uvs, part.colors], dtype=np.float32)
             self._buffers[mesh, "surface"] = upload(
@@ -134,12 +181,8 @@ class ShaderPath:
             )
         gloss_key = mesh, look.drawn_mode if fit else "diffuse"
         if gloss_key not in self._buffers:
-            gloss = np.zeros((len(part.positions), 4 * words), np.uint8)
-            if fit:
-                gloss[:, : 4 + fit.weights.shape[1]] = np.hstack([fit.base, fit.weights])
-            elif part.mean_gloss is not None:
-                gloss[:] = part.mean_gloss
-            self._buffers[gloss_key] = upload(gloss)
+            padded = [np.pad(table, [(0, 0), (0, _padded(table.shape[1]) - table.shape[1])]) for table in tables]
+            self._buffers[gloss_key] = upload(np.hstack(padded))
         rows = _material_rows(material, fit.shininess if fit else 1.0, ambient)
         buffers = self._buffers[mesh, "surface"], self._buffers[gloss_key]
         return _Setup(self._program(tuple(defines)), rows, lights.reshape(-1, 4), tuple(textures), *buffers, words)
@@ -147,7 +190,8 @@ class ShaderPath:
     def _program(self, defines: tuple[str, ...]) -> Program:
         if defines not in self._programs:
             includes = ["desktop-common.glsl", *["local.glsl"] * ("LOCAL" in defines)]
-            program = self._programs[defines] = Program("desktop", defines, includes)
+            later = ["nearness.glsl", *["strays.glsl", "reflections.glsl"] * ("SHARP" in defines)]
+            program = self._programs[defines] = Program("desktop", defines, includes, fragment_includes=later)
             GL.glUseProgram(program.name)
             for unit, sampler in enumerate(_SAMPLERS):
                 GL.glUniform1i(program[sampler], unit)
@@ -184,11 +228,13 @@ class Sky:
         GL.glTexParameteri(GL.GL_TEXTURE_2D, GL.GL_TEXTURE_MAG_FILTER, filtering)
         GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RGB16F, width, height, 0, GL.GL_RGB, GL.GL_FLOAT, texels)
 
-    def draw(self, stops: float, untoned: bool) -> None:
+    def draw(self, drawing: Pass) -> None:
         GL.glUseProgram(self._program.name)
-        GL.glUniform1f(self._program["gain"], 2.0**stops)
+        GL.glUniform1f(self._program["gain"], 2.0**drawing.look.stops)
         GL.glUniform1i(self._program["neutral"], self._neutral)
-        GL.glUniform1i(self._program["untoned"], untoned)
+        GL.glUniform1i(self._program["untoned"], drawing.untoned)
+        GL.glUniform1f(self._program["alpha"], not drawing.picture)
+        self._program.set({"rayFromScreen": drawing.view.spans.T})
         GL.glActiveTexture(GL.GL_TEXTURE0)
         GL.glBindTexture(GL.GL_TEXTURE_2D, self._texture)
         self._triangle.draw()

@@ -16,7 +16,11 @@ uniform vec4 material[11];  // filled by `_material_rows`
 const int FIRST_MAP = 5;  // two rows for each map: a, b, c and the UV set, then d, e, f
 
 varying vec4 vUvs;
+#ifdef SHARP
+varying vec3 vPosition;  // at the pixel's centre, so that a reflection does not shift along the edges of triangles
+#else
 centroid varying vec3 vPosition;
+#endif
 centroid varying vec3 vNormal;
 centroid varying vec4 vColor;
 centroid varying vec3 vLight;
@@ -25,12 +29,23 @@ centroid varying vec4 vBase;
 centroid varying vec4 vSpecular;
 #endif
 
+#ifndef LAMPS
+#define LAMPS 0
+#endif
+#ifdef ENCLOSED
+#define WEIGHT_GROUPS (LIGHTS / 4 + LAMPS / 4 + 1)
+#else
+#define WEIGHT_GROUPS (LIGHTS / 4 + LAMPS / 4)
+#endif
+
 #if defined(EXTENDED) || defined(PHONG)
-uniform vec4 lights[2 * LIGHTS + LIGHTS / 4];  // for each, place and w, then colour and width; last, all radii
+// For each light, place and w, then colour and width; all their radii; and for each lamp, its place and colour.
+const int FIRST_LAMP = 2 * LIGHTS + LIGHTS / 4;
+uniform vec4 lights[FIRST_LAMP + 2 * LAMPS];
 #endif
 
 #ifdef EXTENDED
-centroid varying vec4 vWeights[LIGHTS / 4];
+centroid varying vec4 vWeights[WEIGHT_GROUPS];  // the lights', the lamps', and the enclosure
 #endif
 
 #ifdef PHONG

@@ -23,6 +23,29 @@ float largest(vec3 v) {
     return max(v.x, max(v.y, v.z));
 }
 
+#ifdef SHARP
+vec3 sharpGloss(vec3 n, vec3 f0, float f90, float alpha) {
+    if (mirrorNormal != vec3(0.0)) n = mirrorNormal;
+    Lobe lobe = lobeAround(n, normalize(eye - vPosition), f0, f90, alpha);
+    float pixelTurn = max(length(dFdx(n)), length(dFdy(n)));
+    vec4 enclosure = vec4(0.0);
+#ifdef ENCLOSED
+    enclosure = vWeights[WEIGHT_GROUPS - 1] * vec4(vLight, 1.0);
+#endif
+    vec3 sum = reflectedPicture(vPosition, eye, lobe, pixelTurn, enclosure);
+#if LAMPS > 0
+    for (int group = 0; group < LAMPS / 4; group++) {
+        for (int i = 0; i < 4; i++) {
+            int lamp = FIRST_LAMP + 8 * group + 2 * i;
+            vec3 reflected = lampLobe(lobe, toLight(lights[lamp], vPosition), pixelTurn);
+            sum += vWeights[LIGHTS / 4 + group][i] * lights[lamp + 1].rgb * reflected;
+        }
+    }
+#endif
+    return sum;
+}
+#endif
+
 void main() {
     vec4 color = BASE_COLOR * vColor;
     vec3 emission = EMISSION;
@@ -46,6 +69,9 @@ void main() {
     // A one-pixel ramp about the cut-off, which becomes multisample coverage.
     float opacity = clamp((color.a - CUTOFF + 1e-4) / max(fwidth(color.a), 1e-5) + 0.5, 0.0, 1.0);
     if (opacity <= 0.0) discard;
+#ifdef PICTURE
+    if (opacity < 0.5) discard;  // alpha is taken, and cannot give the coverage
+#endif
 #elif defined(BLEND)
     float opacity = color.a;
 #else
@@ -79,6 +105,7 @@ void main() {
     vec3 v = normalize(eye - vPosition);
     float fresnel = ambientFresnel(max(dot(n, v), MIN_VIEW_COSINE), alpha);
     vec3 reflected = mix(f0, f90, fresnel) * vBase.rgb;
+#ifndef FULLY_SHARP
     for (int group = 0; group < LIGHTS / 4; group++) {
         for (int i = 0; i < 4; i++) {
             vec3 towards = towardsLight(lights[8 * group + 2 * i], vPosition);
@@ -87,7 +114,15 @@ void main() {
             reflected += vWeights[group][i] * lamp.rgb * lobe.x * mix(f0, f90, lobe.y);
         }
     }
-    vec3 radiance = emission + albedo * vLight + max(reflected, 0.0);
+#endif
+    reflected = max(reflected, 0.0);
+#ifdef SHARP
+    reflected = mix(reflected, sharpGloss(n, f0, f90.x, alpha), sharpShare(roughness));
+#ifndef BLEND
+    through *= 1.0 - COAT_F90 * schlick(clamp(dot(n, v), MIN_VIEW_COSINE, 1.0));  // what is reflected does not pass
+#endif
+#endif
+    vec3 radiance = emission + albedo * vLight + reflected;
 #else
     vec3 radiance = emission + albedo * vLight + mix(f0, f90, MEAN_FRESNEL) * vBase.rgb;
 #endif
@@ -96,6 +131,8 @@ void main() {
 
 #ifdef LAYERED
     gl_FragColor = filtering ? vec4(mix(vec3(1.0), through, opacity), 1.0) : vec4(shown * opacity, opacity);
+#elif defined(PICTURE)
+    gl_FragColor = vec4(shown, nearness());
 #else
     gl_FragColor = vec4(untoned ? shown : srgbEncode(shown), opacity);
 #endif

@@ -4,7 +4,7 @@ attribute vec4 uvs;
 attribute vec4 color;
 attribute vec4 light;  // RGBE
 attribute vec4 base;  // RGBE: the fit's base, or the mean gloss
-attribute vec4 weights0, weights1, weights2, weights3, weights4, weights5, weights6, weights7;
+attribute vec4 weights0, weights1, weights2, weights3, weights4, weights5, weights6, weights7, weights8;
 
 void main() {
     gl_Position = gl_ModelViewProjectionMatrix * vec4(position, 1.0);
@@ -23,8 +23,8 @@ void main() {
 #elif defined(LOCAL) && !defined(PIXEL)
     lightPoint(position, normalize(normal), ROUGHNESS * ROUGHNESS, steady, specular);
 #elif defined(EXTENDED)
-    vec4 bytes[8] = vec4[8](weights0, weights1, weights2, weights3, weights4, weights5, weights6, weights7);
-    for (int i = 0; i < LIGHTS / 4; i++) vWeights[i] = unpackWeights(bytes[i]);
+    vec4 bytes[9] = vec4[9](weights0, weights1, weights2, weights3, weights4, weights5, weights6, weights7, weights8);
+    for (int i = 0; i < WEIGHT_GROUPS; i++) vWeights[i] = unpackWeights(bytes[i]);
 #endif
 
 #ifdef FLAT

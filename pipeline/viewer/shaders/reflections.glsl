@@ -26,6 +26,8 @@ const float TAIL_REACHED = 0.91;  // taps stop short of GGX's endless tail
 const float LEAST_BLUR = 0.3;  // texels: a narrower lobe takes one tap
 const float PIXEL_BLUR = 2.0;  // a reflection turns twice as fast as the normal
 const float GUESS_BLUR = 0.2;  // radians: a first guess of distance should not catch on outlines
+const float CONTACT_TEXELS = 1.5;
+const float TAP_OVERLAP = 0.7;  // a filtered texel is wider than its spacing
 const mat2 GOLDEN_TURN = mat2(-0.73736888, 0.67549029, -0.67549029, -0.73736888);
 
 uniform samplerCube probeMap;
@@ -53,8 +55,8 @@ struct Lobe {
 
 Lobe lobeAround(vec3 n, vec3 v, vec3 f0, float f90, float alpha) {
     vec3 side = normalize(cross(v, n) + vec3(1e-6, 2e-6, 3e-6));
-    // At a slant the lobe is narrower across. Round taps lean to the long way, or they would leave gaps.
-    return Lobe(n, v, cross(n, side), side, f0, f90, alpha, alpha * (0.8 + 1.2 * abs(dot(n, v))));
+    // At a slant the lobe is narrower across. Round taps follow that, nearly.
+    return Lobe(n, v, cross(n, side), side, f0, f90, alpha, alpha * (0.2 + 1.8 * abs(dot(n, v))));
 }
 
 vec3 reflectance(Lobe lobe, float cosine) {
@@ -76,7 +78,7 @@ Tap blurTap(Lobe lobe, int i, int taps, vec2 heading) {
     vec3 direction = 2.0 * vh * h - lobe.v;
     float unmasked = clamp(dot(direction, lobe.n) / lobe.alpha, 0.0, 1.0);
     float weight = rest * max(vh, 0.0) * unmasked + 1e-6;
-    return Tap(direction, weight * vec4(reflectance(lobe, vh), 1.0), sqrt(6.2831853 * stride / rest) / rest);
+    return Tap(direction, weight * vec4(reflectance(lobe, vh), 1.0), TAP_OVERLAP * sqrt(6.2831853 * stride / rest) / rest);
 }
 
 vec4 mirrorAt(vec4 place, float texels) {
@@ -90,8 +92,12 @@ vec3 fromMirror(vec3 point, float eyeDistance, Lobe lobe) {
     float texels = lobe.width * mirrorScale.x;
 #ifdef BLURRED
     if (texels > LEAST_BLUR) {
-        float beyond = 1.0 - mirrorAt(onward, 3.0 * texels * (1.0 - sharpest.a)).a;
-        vec4 start = mirrorMatrix * vec4(point, 1.0) * (1.0 - beyond), sum = vec4(0.0);
+        // Past the foot of a wall the picture shows the outside, so there it is read a little higher up the wall.
+        vec4 lift = mirrorMatrix * vec4(lobe.n * CONTACT_TEXELS / mirrorScale.x, 0.0);
+        float nearness = mirrorAt(onward + lift, 0.0).a;
+        lift *= smoothstep(0.75, 0.95, nearness);
+        float beyond = 1.0 - mirrorAt(onward + lift, 3.0 * texels * (1.0 - nearness)).a;
+        vec4 start = mirrorMatrix * vec4(point, 1.0) * (1.0 - beyond) + eyeDistance * lift, sum = vec4(0.0);
         vec2 heading = vec2(1.0, 0.0);
         for (int i = 0; i < MIRROR_TAPS; i++) {
             Tap tap = blurTap(lobe, i, MIRROR_TAPS, heading);
@@ -166,7 +172,7 @@ vec3 fromProbe(vec3 point, Lobe lobe, float pixelTurn) {
     vec3 onward = reach * reflect(-lobe.v, lobe.n);
     float pixel = max(PIXEL_BLUR * pixelTurn * probeScale.x, 1.0), texels = lobe.width * probeScale.x;
 #if defined(FAINT) && defined(BLURRED)
-    if (mirrorNormal != vec3(0.0)) pixel = max(pixel, GUESS_BLUR * probeScale.x);  // a floor is too wide for one probe
+    if (mirrorNormal != vec3(0.0)) pixel = max(pixel, GUESS_BLUR * dot(lobe.n, lobe.v) * probeScale.x);  // hides a floor's parallax
 #endif
 #ifdef FAINT
     float way = probeGuess(start, onward, probeGuess(start, onward, 1.0, log2(GUESS_BLUR * probeScale.x)), log2(max(texels, pixel)));

@@ -2,12 +2,14 @@
 // rounding, or because the rasteriser takes a sample's depth at the wrong place, as SwiftShader does. Such a face
 // is lit quite unlike its surroundings, which a wire or a line in a texture is not. So alpha carries the light.
 
-const float TAG_STOPS = 14.0, DARKEST_TAG = -10.0;  // from white
+const float TAG_STOPS = 16.0, DARKEST_TAG = -8.0, BRIGHTEST_TAG = 4.0;  // from white
 // By how many stops a pixel's mean must differ from both sides. A groove is darker than its sides, but not black.
-const vec2 STRAY_DARK = vec2(0.7, 1.1), STRAY_BRIGHT = vec2(0.2, 0.4);
+const vec2 STRAY_DARK = vec2(0.5, 0.8), STRAY_BRIGHT = vec2(0.2, 0.4);
 
+// Black gets the highest tag, so that a buried sample cannot cancel a sunlit one.
 float lightTag(vec3 exposedLight) {
-    return clamp((log2(dot(exposedLight, vec3(1.0 / 3.0)) + 1e-9) - DARKEST_TAG) / TAG_STOPS, 0.0, 1.0);
+    float stops = log2(dot(exposedLight, vec3(1.0 / 3.0)) + 1e-9);
+    return stops < DARKEST_TAG ? 1.0 : (min(stops, BRIGHTEST_TAG) - DARKEST_TAG) / TAG_STOPS;
 }
 
 float strayness(vec4 pixel, vec4 before, vec4 after) {
@@ -20,6 +22,6 @@ float strayness(vec4 pixel, vec4 before, vec4 after) {
 // Colours have white at 1.
 vec3 mended(vec4 pixel, vec4 left, vec4 right, vec4 below, vec4 above) {
     float across = strayness(pixel, left, right), upward = strayness(pixel, below, above);
-    vec3 sides = (across * (left.rgb + right.rgb) + upward * (below.rgb + above.rgb)) / (2.0 * (across + upward) + 1e-9);
-    return mix(pixel.rgb, sides, max(across, upward));
+    vec3 color = mix(pixel.rgb, clamp(pixel.rgb, min(left.rgb, right.rgb), max(left.rgb, right.rgb)), across);
+    return mix(color, clamp(color, min(below.rgb, above.rgb), max(below.rgb, above.rgb)), upward);
 }

@@ -10,8 +10,7 @@ const FULLY_SHOWING = 1.6; // times the showing of the first mirror left out: be
 const BLUR_REACH = 10; // radians for each unit of alpha, that the picture reaches past the mirror's outline
 const MOST_BLUR_REACH = 0.6;
 const MOST_MIRROR_PIXELS = 2.1e6;
-const HALF_SIZE_ROUGHNESS = 0.045; // from here the blur hides texels twice as wide, and from the next, four times
-const QUARTER_SIZE_ROUGHNESS = 0.13;
+const TEXEL_ANGLE = 0.6; // radians for each unit of alpha: the blur, a third of the way to what is seen, hides this
 const GRAZING_GAIN = 4; // strength is the root of a reflectance, which for varnish rises from 0.04 to 1
 const FAINT_STRENGTH = 0.12; // satin varnish: too dim and blurred to show the gloss of what it reflects
 const DEPTH_CLEARANCE = 2e-4; // of the eye's distance: more than surfaces are nudged by
@@ -57,7 +56,8 @@ export function chooseMirrors(mirrors, view) {
 export function frameMirror(mirror, outline, view, canvasSize) {
   const [least, most] = mirror.roughness;
   const blurred = most > CLEAR_ROUGHNESS;
-  const coarseness = least < HALF_SIZE_ROUGHNESS ? 1 : least < QUARTER_SIZE_ROUGHNESS ? 2 : 4;
+  const hiddenPixels = (TEXEL_ANGLE * least ** 2 * canvasSize[1]) / 2 / norm(view.spans[1]);
+  const coarseness = 2 ** clamp(Math.round(Math.log2(hiddenPixels)), 0, 2);
   const shrink = Math.max(coarseness, Math.sqrt((canvasSize[0] * canvasSize[1]) / MOST_MIRROR_PIXELS));
   const size = canvasSize.map((side) => Math.ceil(side / shrink));
   const [[left, right], [bottom, top]] = size.map((side, axis) => {

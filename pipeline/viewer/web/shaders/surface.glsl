@@ -116,7 +116,7 @@ Shaded shade() {
     float f90 = mix(coat.a, 1.0, metal);
 
     Shaded shaded = Shaded(vec3(0.0), dielectric * transmission * (1.0 - strongest * faces), 1.0);
-#ifdef SHARP
+#if defined(SHARP) && !defined(BLENDED)
     // At a slant, what is reflected does not pass.
     shaded.through *= 1.0 - coat.a * schlick(clamp(dot(normalize(vNormal), normalize(eye - vPosition)), MIN_VIEW_COSINE, 1.0));
 #endif
