@@ -29,6 +29,7 @@ _LEAST_IMPORTANCE = 0.01  # a reflection that counts for less in its pixel is ta
 _CLEAR_ALPHA = 1e-3  # blurs by under a pixel
 _FIRST_TAPS = 4  # for each sample of a pixel that sees a blurred reflection directly
 _TAIL_REACHED = 0.95  # taps stop short of GGX's endless tail
+_GLINT_SPREAD = 4.0  # a glint seen in a blurred reflection is widened, or the few rays that find it would sparkle
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _SWELL = 2e-6  # of the largest coordinate: parts the two sides of a sheet, so that a ray meets the front first
 
@@ -82,10 +83,10 @@ def shade_reflecting(
 ) -> Array:
     """(N, 4): radiance, and `_Spots.passing`."""
 
-    def shade(hits: Hits, sample: Array, importance: Array, bounce: int) -> Array:
-        """`sample` is the camera ray that each hit stems from."""
+    def shade(hits: Hits, sample: Array, importance: Array, blur: Array, bounce: int) -> Array:
+        """`sample` is the camera ray that each hit stems from, and `blur` the largest alpha on the way."""
         spots = _Spots(*np.zeros((4, len(sample))), *np.zeros((5, len(sample), 3)))
-        _inspect(hits, surfaces, table, mirrored.smooth, spots)
+        _inspect(hits, surfaces, table, mirrored.smooth, np.maximum(_GLINT_SPREAD * blur, MIN_LAMP_ALPHA), spots)
         cosine = np.einsum("ni,ni->n", spots.normal, hits.to_eye)
         reflectance = _fresnel(spots.f0, spots.f90, cosine)
         importance = importance * hits.weight.max(axis=1) * spots.share * reflectance.max(axis=1)
@@ -96,14 +97,15 @@ def shade_reflecting(
             origins = (spots.point + mirrored.gap * spots.normal)[rays.hit]
             onward, *sky = follow_rays(mirrored.obstacles, origins, rays.direction, surfaces, table, cull=True)
             parent = rays.hit[onward.ray]
-            arriving = mix_layers(onward, shade(onward, sample[parent], importance[parent], bounce + 1), *sky)
+            history = sample[parent], importance[parent], np.maximum(blur, spots.alpha)[parent]
+            arriving = mix_layers(onward, shade(onward, *history, bounce + 1), *sky)
             pools = _pools(sample, surfaces.triangle_part[hits.triangle], spots.alpha > _CLEAR_ALPHA)
             reflected[followed] = _pooled(rays, arriving, pools)[followed]
         own = shade_fitted(hits, surfaces, table, lighting, 1 - spots.share)
         sharp = spots.share[:, None] * (reflected + spots.highlights)
         return np.column_stack([own + sharp, spots.passing]).astype(np.float32)
 
-    return shade(hits, hits.ray, np.ones(len(hits.ray)), 0)
+    return shade(hits, hits.ray, np.ones(len(hits.ray)), np.zeros(len(hits.ray)), 0)
 
 
 class _Rays(NamedTuple):
@@ -150,8 +152,8 @@ def _pooled(rays: _Rays, arriving: Array, pools: Array) -> Array:
 
 
 @inline
-def _lamp_lobe(surface: Surface, n: Vec3, v: Vec3, to_lamp: Vec3) -> Vec3:
-    h, alpha2 = normalize(add(v, to_lamp)), max(surface.alpha, MIN_LAMP_ALPHA) ** 2
+def _lamp_lobe(surface: Surface, least_alpha: float, n: Vec3, v: Vec3, to_lamp: Vec3) -> Vec3:
+    h, alpha2 = normalize(add(v, to_lamp)), max(surface.alpha, least_alpha) ** 2
     nv, nl = max(dot(n, v), MIN_VIEW_COSINE), max(dot(n, to_lamp), 0.0)
     spread = alpha2 + (1.0 - alpha2) * dot(cross(n, h), cross(n, h))
     masking = nl * np.sqrt(nv * nv * (1.0 - alpha2) + alpha2) + nv * np.sqrt(nl * nl * (1.0 - alpha2) + alpha2)
@@ -160,7 +162,9 @@ def _lamp_lobe(surface: Surface, n: Vec3, v: Vec3, to_lamp: Vec3) -> Vec3:
 
 
 @kernel
-def _inspect(hits: Hits, surfaces: Surfaces, table: MaterialTable, smooth: _Smooth, spots: _Spots) -> None:
+def _inspect(
+    hits: Hits, surfaces: Surfaces, table: MaterialTable, smooth: _Smooth, least_alpha: Array, spots: _Spots
+) -> None:
     for i in range(len(hits.ray)):
         triangle, u, v = hits.triangle[i], hits.uv[i, 0], hits.uv[i, 1]
         part, corners = surfaces.triangle_part[triangle], corners_of(surfaces, triangle)
@@ -184,6 +188,8 @@ def _inspect(hits: Hits, surfaces: Surfaces, table: MaterialTable, smooth: _Smoo
             lamp, weights = smooth.lamps[first + k], smooth.weights
             weight = (1.0 - u - v) * weights[start + corners[0] * count + k]
             weight += u * weights[start + corners[1] * count + k] + v * weights[start + corners[2] * count + k]
-            lobe = _lamp_lobe(surface, normal, to_eye, normalize(add_scaled(load(lamp), point, -np.float64(lamp[3]))))
+            lobe = _lamp_lobe(
+                surface, least_alpha[i], normal, to_eye, normalize(add_scaled(load(lamp), point, -np.float64(lamp[3])))
+            )
             highlights = add_scaled(highlights, mul(lobe, load(lamp[4:])), weight)
         store(spots.highlights[i], highlights)

@@ -127,6 +127,6 @@ def test_names_stay_text_in_x_ite(open_in):
 def test_a_chrome_ball_shows_the_room_in_three_js_wherever_it_is_placed(open_in):
     scene = polished_room()
     picture = shown(open_in("three", scene), camera=0, options={}, moved=True)
-    ball = np.s_[40:120, 90:150]
+    ball = np.s_[40:100, 90:150]  # above the floor's reflection in it
     assert worst_patch(picture[ball], rendered(scene, scene.cameras[0], "extended")[ball]) < 12
     assert worst_patch(picture[ball], rendered(scene, scene.cameras[0], "diffuse")[ball]) > 40

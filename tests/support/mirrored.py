@@ -71,6 +71,13 @@ def polished_room():
     return finished([*_room(), floor, orb], (MATTE, CHROME, varnish), camera, lamps=(lamp,))
 
 
+def single_reflections(picture):
+    """A picture of `polished_room` without the floor's reflection in the ball, which a probe has from one side only."""
+    kept = picture.copy()
+    kept[102:128, 80:150] = 0
+    return kept
+
+
 def facing_mirrors():
     panes = [grid((-1, -1, -1.9), (2, 0, 0), (0, 2, 0), 1), grid((1, -1, 1.9), (-2, 0, 0), (0, 2, 0), 1)]
     parts = [*_room(), *(smooth_part("mirror", 1, pane, 0.3 * WHITE) for pane in panes)]

@@ -9,7 +9,7 @@ from pipeline.shading.display import srgb_encode
 from pipeline.viewer.desktop.look import Look
 from tests.support import mirrored
 from tests.support.browsing import SIZE, rendered
-from tests.support.mirrored import stray_pixels, worst_patch
+from tests.support.mirrored import single_reflections, stray_pixels, worst_patch
 from tests.support.samples import EXPOSURE
 
 
@@ -44,7 +44,7 @@ def test_chrome_and_glass_vanish_in_a_furnace_at_the_camera_s_own_exposure(drawn
 
 def test_a_ball_and_a_satin_floor_show_the_room_in_the_right_place(drawn):
     scene = mirrored.polished_room()
-    assert worst_patch(drawn(scene), expected(scene)) < 12
+    assert worst_patch(single_reflections(drawn(scene)), single_reflections(expected(scene))) < 12
 
 
 def test_posters_and_creases_have_no_stray_pixel(drawn):

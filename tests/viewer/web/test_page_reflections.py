@@ -10,7 +10,7 @@ from pipeline.scene.types import Image, Material, Texture
 from pipeline.shading.display import srgb_encode
 from tests.support import mirrored
 from tests.support.browsing import rendered, screenshot, visit
-from tests.support.mirrored import CHROME, finished, smooth_part, stray_pixels, worst_patch
+from tests.support.mirrored import CHROME, finished, single_reflections, smooth_part, stray_pixels, worst_patch
 from tests.support.samples import WHITE, grid, make_part
 
 NO_FLOAT_TARGETS = """{
@@ -50,7 +50,7 @@ def test_chrome_and_glass_vanish_in_a_furnace(shown, script):
 
 def test_a_ball_and_a_satin_floor_show_the_room_in_the_right_place(shown):
     scene = mirrored.polished_room()
-    assert worst_patch(shown(scene), expected(scene)) < 12
+    assert worst_patch(single_reflections(shown(scene)), single_reflections(expected(scene))) < 12
 
 
 def test_a_mirror_in_a_mirror_shows_the_room(shown):
