@@ -1,5 +1,7 @@
 """The ground truth: a path tracer on the source scene, with the baker's own materials and lights."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pipeline._jit import device, kernel
@@ -17,13 +19,13 @@ from pipeline._vector import (
     mul,
     normalize,
     scale,
-    to_world,
 )
 from pipeline._work import Arrays, Workers, spans
 from pipeline.meshing.survey import solid_objects
 from pipeline.scene.types import Camera, Scene
+from pipeline.shading.layered import Layers, LayerTable, coat_share, layer_table
 from pipeline.shading.sky import backdrop_at, sky_at
-from pipeline.tracing.brdf import PASSED, evaluate, pdf, sample, transmittance
+from pipeline.tracing.brdf import PASSED, transmittance
 from pipeline.tracing.camera import camera_frame
 from pipeline.tracing.coincident import with_layers_apart
 from pipeline.tracing.emitters import (
@@ -35,17 +37,25 @@ from pipeline.tracing.emitters import (
     sky_pdf,
     tree_pdf,
 )
+from pipeline.tracing.layered_brdf import layered_pdf, layered_value, layers_of, sample_layered
 from pipeline.tracing.rays import intersect
 from pipeline.tracing.sampling import mis_weight, mix_bits, take_turn, uniform
 from pipeline.tracing.traceable import Traceable
-from pipeline.tracing.world import Hit, World, find_hit, leave, to_local, view_of, visibility
+from pipeline.tracing.world import Hit, World, find_hit, leave, visibility
 
 _MAX_STEPS = 256
 _PATHS_PER_CHUNK = 1 << 18
 
 
+class _Stage(NamedTuple):
+    world: World
+    emitters: Emitters
+    more: LayerTable
+    solid: Array  # (F,) see `Part.solid`
+
+
 @device
-def _direct_light(world: World, emitters: Emitters, hit: Hit, view: Vec3, u: float, v: float) -> Vec3:
+def _direct_light(world: World, emitters: Emitters, hit: Hit, layers: Layers, view: Vec3, u: float, v: float) -> Vec3:
     """Beyond the main lamps, one shadow ray serves all: it goes to one of them, chosen by its share."""
     total, origin = ZERO, leave(hit, hit.outward)
     others, color, direction, distance, luck = 0.0, ZERO, ZERO, 0.0, u
@@ -53,11 +63,10 @@ def _direct_light(world: World, emitters: Emitters, hit: Hit, view: Vec3, u: flo
         arrival = sample_group(world, emitters, group, origin, hit.normal, u, v)
         if largest(arrival.light) <= 0.0 or dot(arrival.direction, hit.outward) <= 0.0:
             continue
-        light = to_local(hit, arrival.direction)
-        value = mul(arrival.light, evaluate(hit.surface, view, light))
+        value = mul(arrival.light, layered_value(layers, view, arrival.direction))
         if largest(value) > 0.0 and group < FIRST_LAMP_GROUP + MAIN_LAMPS:
             value = mul(value, visibility(world, origin, arrival.direction, arrival.distance))
-            total = add_scaled(total, value, mis_weight(arrival.density, pdf(hit.surface, view, light)))
+            total = add_scaled(total, value, mis_weight(arrival.density, layered_pdf(layers, view, arrival.direction)))
         elif largest(value) > 0.0:
             others += largest(value)
             taken, luck = take_turn(largest(value) / others, luck)
@@ -67,9 +76,8 @@ def _direct_light(world: World, emitters: Emitters, hit: Hit, view: Vec3, u: flo
 
 
 @device
-def _radiance(
-    world: World, emitters: Emitters, solid: Array, origin: Vec3, direction: Vec3, path: int, seed: int
-) -> Vec3:
+def _radiance(stage: _Stage, origin: Vec3, direction: Vec3, path: int, seed: int) -> Vec3:
+    world, emitters, more, solid = stage
     total, throughput = ZERO, ONE
     last_point, last_normal, density = origin, direction, np.inf  # of the last reflection
     for step in range(_MAX_STEPS):
@@ -94,20 +102,24 @@ def _radiance(
                 break
             origin = leave(hit, direction)
             continue
+        layers, view = layers_of(world, more, index, u, v, hit), scale(direction, -1.0)
         if world.faces[index].emitter >= 0:
             weight = mis_weight(density, tree_pdf(world, emitters, index, last_point, last_normal, hit.position))
+            # A coat dims a lamp to the eye, but the scene is lit by all that the lamp gives, as in the bake.
+            weight *= 1.0 - coat_share(layers, view) * (density == np.inf)
             total = add_scaled(total, mul(throughput, hit.surface.emission), weight * hit.surface.opacity)
 
-        view, first = view_of(hit, direction), 2 + 5 * step
-        direct = _direct_light(world, emitters, hit, view, uniform(path, first, seed), uniform(path, first + 1, seed))
-        total = add(total, mul(throughput, direct))
-        lobe, light, color = sample(hit.surface, view, uniform(path, first + 2, seed), uniform(path, first + 3, seed))
+        first = 2 + 5 * step
+        u, v = uniform(path, first, seed), uniform(path, first + 1, seed)
+        total = add(total, mul(throughput, _direct_light(world, emitters, hit, layers, view, u, v)))
+        u, v = uniform(path, first + 2, seed), uniform(path, first + 3, seed)
+        lobe, light, color = sample_layered(layers, view, u, v)
         throughput = mul(throughput, color)
         if lobe != PASSED:
-            direction = to_world(light, hit.normal)
+            direction = light
             if dot(direction, hit.outward) <= 0.0:
                 break
-            last_point, last_normal, density = leave(hit, direction), hit.normal, pdf(hit.surface, view, light)
+            last_point, last_normal, density = leave(hit, direction), hit.normal, layered_pdf(layers, view, light)
         origin = leave(hit, direction)
         survival = min(1.0, largest(throughput) * (8.0 if step < 2 else 2.0))
         if uniform(path, first + 4, seed) >= survival:
@@ -117,31 +129,23 @@ def _radiance(
 
 
 @kernel
-def _trace_pixels(
-    world: World,
-    emitters: Emitters,
-    solid: Array,
-    frame: Array,
-    width: int,
-    first: int,
-    samples: int,
-    seed: int,
-    out: Array,
-) -> None:
+def _trace_pixels(stage: _Stage, frame: Array, width: int, first: int, samples: int, seed: int, out: Array) -> None:
     for i in range(len(out)):
         row, column = divmod(first + i, width)
         key = mix_bits(seed, first + i)
         for path in range(samples):
             direction = add_scaled(load(frame[1]), load(frame[2]), column + uniform(path, 0, key))
             direction = normalize(add_scaled(direction, load(frame[3]), row + uniform(path, 1, key)))
-            radiance = _radiance(world, emitters, solid, load(frame[0]), direction, path, key)
+            radiance = _radiance(stage, load(frame[0]), direction, path, key)
             accumulate(out[i], scale(radiance, 1.0 / samples))
 
 
-def _trace_chunk(span: tuple[int, int], source: Traceable, solid: Array, view: tuple[Array, int, int, int]) -> Arrays:
+def _trace_chunk(
+    span: tuple[int, int], source: Traceable, more: LayerTable, solid: Array, view: tuple[Array, int, int, int]
+) -> Arrays:
     frame, width, samples, seed = view
     out = np.zeros((span[1] - span[0], 3))
-    _trace_pixels(source.world, source.emitters, solid, frame, width, span[0], samples, seed, out)
+    _trace_pixels(_Stage(source.world, source.emitters, more, solid), frame, width, span[0], samples, seed, out)
     return {"radiance": out.astype(np.float32)}
 
 
@@ -154,5 +158,6 @@ def path_trace(
     solid = solid_objects(source)[scene.geometry.triangle_object]
     chunks = spans(width * height, max(1, _PATHS_PER_CHUNK // samples))
     view = (camera_frame(camera, size), width, samples, seed)
-    results = workers.map("Path tracing", _trace_chunk, chunks, source, solid, view)
+    more = layer_table(scene.materials, scene.images)
+    results = workers.map("Path tracing", _trace_chunk, chunks, source, more, solid, view)
     return np.concatenate([result["radiance"] for result in results]).reshape(height, width, 3)

@@ -1,4 +1,4 @@
-"""A material at one point: its factors times its textures and the vertex colour."""
+"""A material at one point, as the bake sees it: its factors times its textures and the vertex colour."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,8 @@ import numpy as np
 from pipeline._jit import device, inline, int64, kernel
 from pipeline._vector import ZERO, Array, Vec3, add_scaled, largest, load, mix, mul, scale
 from pipeline.scene.color import srgb_to_linear
-from pipeline.scene.types import Image, Material, Model, Texture, Wrap
+from pipeline.scene.types import TEXTURE_FIELDS, Image, Material, Model, Texture, Wrap
+from pipeline.shading.sheen import mean_sheen_albedo
 
 LAMBERT, GGX, PHONG, BLINN_PHONG, TORRANCE_SPARROW = range(5)  # the order of `Model`
 _REPEAT, _CLAMP, _MIRROR = range(3)
@@ -20,10 +21,10 @@ Vec4 = tuple[float, float, float, float]
 
 _MATERIAL = np.dtype(
     [
-        *((name, "f4", 3) for name in ("base", "f0", "emission")),
+        *((name, "f4", 3) for name in ("base", "f0", "emission", "veil")),
         *((name, "f4") for name in ("f90", "metallic", "roughness", "transmission", "opacity", "cutoff")),
-        *((name, "i4") for name in ("model", "alpha_mode", "base_map", "gloss_map", "emission_map")),
-        *((name, "?") for name in ("two_sided", "unlit", "see_through")),
+        *((name, "i4") for name in ("model", "alpha_mode", "base_map", "gloss_map", "emission_map", "glass_map")),
+        *((name, "?") for name in ("two_sided", "unlit", "see_through", "sheened")),
     ],
     align=True,
 )
@@ -60,27 +61,54 @@ class Surface(NamedTuple):
     model: int
 
 
-def material_table(materials: Sequence[Material], images: Sequence[Image]) -> MaterialTable:
+def texture_records(
+    slots: Sequence[Sequence[Texture | None]], images: Sequence[Image]
+) -> tuple[Array, list[list[int]]]:
+    """A record for each texture in these rows, and the rows as numbers of records, with -1 for None."""
     starts = np.cumsum([0, *(image.pixels.size for image in images)])
-    textures: list[tuple[Any, ...]] = []
+    records: list[tuple[Any, ...]] = []
+
+    def add_record(texture: Texture) -> int:
+        height, width = images[texture.image].pixels.shape[:2]
+        wraps = (get_args(Wrap).index(wrap) for wrap in (texture.wrap_u, texture.wrap_v))
+        layout = (texture.transform, width, height, texture.uv_set, *wraps, texture.nearest)
+        records.append((starts[texture.image], *layout))
+        return len(records) - 1
+
+    numbers = [[add_record(texture) if texture else -1 for texture in row] for row in slots]
+    return np.array(records, _TEXTURE), numbers
+
+
+def sheen_veil(material: Material, images: Sequence[Image]) -> Vec3:
+    """The bake takes a sheen as matte: an albedo becomes albedo * (1 - largest(veil)) + veil."""
+    if not material.sheened:
+        return ZERO
+    roughness = material.sheen_roughness
+    if texture := material.sheen_roughness_texture:
+        roughness *= float(images[texture.image].pixels[::3, ::3, 3].mean()) / 255
+    color = material.sheen_color * mean_texel(images, material.sheen_color_texture)
+    red, green, blue = (color * mean_sheen_albedo(roughness)).tolist()
+    return red, green, blue
+
+
+def material_records(materials: Sequence[Material], images: Sequence[Image]) -> tuple[Array, Array]:
+    """The first two of a `MaterialTable`."""
+    textures, numbers = texture_records([(*m.textures, m.transmission_texture) for m in materials], images)
     rows = []
-    for m in materials:
-        maps = []
-        for texture in m.textures:
-            maps.append(-1 if texture is None else len(textures))
-            if texture is not None:
-                height, width = images[texture.image].pixels.shape[:2]
-                wraps = (get_args(Wrap).index(wrap) for wrap in (texture.wrap_u, texture.wrap_v))
-                layout = (texture.transform, width, height, texture.uv_set, *wraps, texture.nearest)
-                textures.append((starts[texture.image], *layout))
+    for m, maps in zip(materials, numbers, strict=True):
+        colors = m.base_color, m.dielectric_f0, m.emission, sheen_veil(m, images)
         alpha_mode = ("opaque", "mask", "blend").index(m.alpha_mode)
         metallic = 0.0 if m.unlit else m.metallic
         factors = (m.dielectric_f90, metallic, m.lobe_roughness, m.transmission, m.opacity, m.alpha_cutoff)
-        flags = (m.two_sided, m.unlit, m.transmission > 0 or alpha_mode != _OPAQUE)
-        model = get_args(Model).index(m.model)
-        rows.append((m.base_color, m.dielectric_f0, m.emission, *factors, model, alpha_mode, *maps, *flags))
+        flags = (m.two_sided, m.unlit, m.transmission > 0 or alpha_mode != _OPAQUE, m.sheened)
+        model = GGX if m.coated and m.model == "lambert" else get_args(Model).index(m.model)
+        rows.append((*colors, *factors, model, alpha_mode, *maps, *flags))
+    return np.array(rows, _MATERIAL), textures
+
+
+def material_table(materials: Sequence[Material], images: Sequence[Image]) -> MaterialTable:
     texels = np.concatenate([np.zeros(0, np.uint8), *(image.pixels.ravel() for image in images)])
-    return MaterialTable(np.array(rows, _MATERIAL), np.array(textures, _TEXTURE), texels)
+    return MaterialTable(*material_records(materials, images), texels)
 
 
 @inline
@@ -131,7 +159,10 @@ def sample_texture(textures: Array, texels: Array, index: int, uvs: Vec4, srgb: 
 
 
 @inline
-def surface_at(table: MaterialTable, index: int, uvs: Vec4, color: Vec4) -> Surface:
+def tinted_surface_at(
+    table: MaterialTable, index: int, uvs: Vec4, color: Vec4, gloss: Vec4, open_share: float
+) -> Surface:
+    """`gloss` multiplies the dielectric's f0 and f90, and `open_share` what the base colour reflects."""
     m = table.materials[index]
     base = mul(load(m.base), (color[0], color[1], color[2]))
     opacity = m.opacity * color[3]
@@ -147,23 +178,34 @@ def surface_at(table: MaterialTable, index: int, uvs: Vec4, color: Vec4) -> Surf
         emission = mul(emission, texel)
     if m.alpha_mode != _BLEND:
         opacity = 1.0 if m.alpha_mode == _OPAQUE or opacity >= m.cutoff else 0.0
-    coat = load(m.f0)
-    if m.transmission > 0.0:
-        coat = scale(coat, 1.0 + m.transmission * (2.0 / (1.0 + largest(coat)) - 1.0))
+    transmission = np.float64(m.transmission)
+    coat, coat_f90 = mul(load(m.f0), (gloss[0], gloss[1], gloss[2])), m.f90 * gloss[3]
+    if transmission > 0.0:
+        if m.glass_map >= 0:
+            transmission *= sample_texture(table.textures, table.texels, m.glass_map, uvs, m.glass_map < 0)[0][0]
+        coat = scale(coat, 1.0 + transmission * (2.0 / (1.0 + largest(coat)) - 1.0))
     dielectric = scale(base, 1.0 - metallic)
+    albedo = scale(dielectric, (1.0 - transmission) * open_share)
+    if m.sheened:
+        albedo = add_scaled(load(m.veil), albedo, 1.0 - largest(load(m.veil)))
     return Surface(
         base,
-        scale(dielectric, 1.0 - m.transmission),
-        mix(coat, base, metallic),
-        m.f90 + (1.0 - m.f90) * metallic,
+        albedo,
+        mix(coat, scale(base, open_share), metallic),
+        coat_f90 + (1.0 - coat_f90) * metallic,
         roughness * roughness,
         emission,
-        scale(dielectric, m.transmission * (1.0 - largest(coat))),
+        scale(dielectric, transmission * (1.0 - largest(coat))),
         opacity,
         largest(coat),
-        np.float64(m.f90),
+        coat_f90,
         m.model,
     )
+
+
+@inline
+def surface_at(table: MaterialTable, index: int, uvs: Vec4, color: Vec4) -> Surface:
+    return tinted_surface_at(table, index, uvs, color, (1.0, 1.0, 1.0, 1.0), 1.0)
 
 
 @kernel
@@ -190,9 +232,9 @@ def mean_surfaces(materials: Sequence[Material], images: Sequence[Image]) -> lis
             "emission": tuple(m.emission * mean_texel(images, m.emission_texture)),
             "roughness": m.roughness * roughness,
             "metallic": m.metallic * metallic,
+            "transmission": m.transmission * mean_texel(images, m.transmission_texture, srgb=False)[0],
         }
-        plain.append(
-            replace(m, base_color_texture=None, metallic_roughness_texture=None, emission_texture=None, **changes)
-        )
+        plain.append(replace(m, **changes | dict.fromkeys(TEXTURE_FIELDS)))
     table = material_table(plain, ())
+    table.materials["veil"] = np.reshape([sheen_veil(m, images) for m in materials], (-1, 3))
     return [_plain_surface(table, index) for index in range(len(plain))]

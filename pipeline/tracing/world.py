@@ -76,7 +76,7 @@ def face_records(positions: Array, corners: Array, material: Array, table: Mater
     faces["offset"] = ray_offsets(positions)
     faces["material"], faces["emitter"] = material, -1
     m = table.materials
-    textured = np.maximum(np.maximum(m["base_map"], m["gloss_map"]), m["emission_map"]) >= 0
+    textured = np.max([m[name] for name in ("base_map", "gloss_map", "emission_map", "glass_map")], axis=0) >= 0
     flat = (np.einsum("fci,fi->fc", corners[..., NORMAL], faces["normal"]) > 1 - 1e-6).all(axis=1)
     faces["curved"], faces["textured"] = ~flat, textured[material]
     faces["tinted"] = (corners[..., COLOR] != 1).any(axis=(1, 2))
@@ -132,7 +132,7 @@ def face_point(face: np.void, u: float, v: float) -> Vec3:
 
 
 @inline
-def _attributes(corners: Array, face: int, first: int, u: float, v: float) -> Vec4:
+def attributes_at(corners: Array, face: int, first: int, u: float, v: float) -> Vec4:
     """Four columns of `World.corners`, at a point."""
     a, b, c = corners[face, 0, first:], corners[face, 1, first:], corners[face, 2, first:]
     x, y, z = blend(load(a), load(b), load(c), u, v)
@@ -145,7 +145,7 @@ def prefetch_texels(world: World, index: int, u: float, v: float) -> None:
     number = world.table.materials[world.faces[index].material].base_map
     if number >= 0:
         texture = world.table.textures[number]
-        x, y = texture_place(texture, _attributes(world.corners, index, FIRST_UV, u, v))
+        x, y = texture_place(texture, attributes_at(world.corners, index, FIRST_UV, u, v))
         for down in range(2):
             prefetch(world.table.texels, texel_start(texture, math.floor(x), math.floor(y) + down))
 
@@ -165,9 +165,9 @@ def hit_at(world: World, index: int, u: float, v: float, direction: Vec3) -> Hit
     if face.curved:
         normal = shading_normal(c, index, u, v)
     if face.textured:
-        uvs = _attributes(c, index, FIRST_UV, u, v)
+        uvs = attributes_at(c, index, FIRST_UV, u, v)
     if face.tinted:
-        color = _attributes(c, index, FIRST_COLOR, u, v)
+        color = attributes_at(c, index, FIRST_COLOR, u, v)
     side = 1 if dot(direction, outward) > 0.0 else 0
     if side:
         outward, normal = scale(outward, -1.0), scale(normal, -1.0)
