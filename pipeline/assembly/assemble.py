@@ -12,6 +12,7 @@ from pipeline.assembly.edits import edit_model
 from pipeline.assembly.flatten import flatten
 from pipeline.assembly.intent import Intent
 from pipeline.assembly.notes import Notes
+from pipeline.assembly.occlusion import with_fine_occlusion
 from pipeline.assembly.probe import Probe
 from pipeline.assembly.repairs.domes import with_dome_as_sky
 from pipeline.assembly.staging import staged
@@ -41,7 +42,7 @@ def load_scene(
             description = read_description(file)
             model = replace(compose(description, file, images, settings), stated=Stated(units=1.0, up="y"))
         else:
-            model = read_model(file, images, settings.smooth_angle, settings.blender)
+            model = read_model(file, images, settings.smooth_angle, settings.blender, settings.variant)
         model = frame.in_stated_frame(model, settings.units, settings.up)
         model = _with_additions(edit_model(model, settings, images, folder, file), settings)
         scene, parts = flatten(model.parts, images.images, file)
@@ -64,7 +65,7 @@ def load_scene(
         advice.check_balance(probe, settings, file)
     if settings.units == "auto" and model.stated.units is None:
         advice.check_units(probe, file)
-    return replace(staged(probe, model, settings, intent, notes), notes=tuple(notes.lines))
+    return replace(with_fine_occlusion(staged(probe, model, settings, intent, notes)), notes=tuple(notes.lines))
 
 
 def _name(file: Path, description: SceneDescription | None) -> str:

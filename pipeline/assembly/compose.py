@@ -9,8 +9,9 @@ import numpy as np
 
 from pipeline._errors import InputError
 from pipeline.assembly import shapes
-from pipeline.assembly.edits import edit_material, suggestion
+from pipeline.assembly.edits import suggestion
 from pipeline.assembly.frame import in_stated_frame
+from pipeline.assembly.materials import edit_material
 from pipeline.readers import transforms
 from pipeline.readers.formats import read_model
 from pipeline.readers.images import ImageStore
@@ -41,7 +42,7 @@ def compose(
         if isinstance(shape, described.ModelFile):
             path = images.files.require(shape.file, file.parent)
             if path not in loaded:
-                loaded[path] = read_model(path, images, smooth_angle, settings.blender)
+                loaded[path] = read_model(path, images, smooth_angle, settings.blender, settings.variant)
             model = in_stated_frame(loaded[path], shape.units, shape.up)
             for part in model.parts:
                 tally.add(len(part.mesh.triangles), 0, len(part.transforms) * (len(shape.copies) or 1))

@@ -7,71 +7,19 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from pipeline._errors import InputError
+from pipeline.assembly.materials import edit_material
 from pipeline.readers.images import ImageStore
 from pipeline.readers.model import Model, Part, listing, vec3
 from pipeline.scene.description import MaterialSettings, SceneSettings
-from pipeline.scene.types import Material, Texture
-
-_SAME_NAME = ("metallic", "roughness", "shininess", "specular", "specular_color", "ior", "transmission", "two_sided")
-
-
-def edit_material(material: Material, settings: MaterialSettings, images: ImageStore, folder: Path) -> Material:
-    changes: dict[str, Any] = {key: value for key in _SAME_NAME if (value := getattr(settings, key)) is not None}
-    changes.update(_model_changes(material, settings))
-    if settings.color is not None:
-        changes["base_color"] = settings.color
-    if settings.emission is not None:
-        changes.update(emission=settings.emission, unlit=False)
-    if settings.opacity is not None:
-        changes["opacity"] = settings.opacity
-        if settings.opacity < 1:
-            changes["alpha_mode"] = "blend"
-    if settings.texture:
-        image = images.require(settings.texture, folder)
-        changes.update(base_color_texture=Texture(image), base_color=settings.color or (1.0, 1.0, 1.0))
-        if images.images[image].pixels[..., 3].min() < 255:
-            changes.setdefault("alpha_mode", "mask")
-    elif settings.texture is not None:
-        changes["base_color_texture"] = None
-    if settings.texture_repeat and (texture := changes.get("base_color_texture", material.base_color_texture)):
-        across, down = settings.texture_repeat
-        changes["base_color_texture"] = replace(texture, transform=(across, 0.0, 0.0, 0.0, down, 0.0))
-    return replace(material, **changes)
-
-
-def _model_changes(material: Material, settings: MaterialSettings) -> dict[str, Any]:
-    """The reflection model that the given keys imply, and sound values for the keys that it gives a new meaning."""
-    model = settings.model or material.model
-    if settings.model is None:
-        if settings.shininess is not None and model != "phong":
-            model = "blinn_phong"
-        elif (
-            settings.metallic
-            or settings.transmission
-            or (settings.roughness is not None and model != "torrance_sparrow")
-            or (settings.specular and model == "lambert")
-        ):
-            model = "ggx"
-    changes: dict[str, Any] = {"model": model}
-    if model != "ggx":
-        changes.update(metallic=0.0, metallic_roughness_texture=None)
-    if settings.model or model != material.model:
-        changes["unlit"] = False
-    if model not in ("lambert", material.model):
-        if model == "ggx" or material.model in ("lambert", "ggx"):
-            fresh = {"specular": 1.0 if model == "ggx" else 0.1, "specular_color": (1.0, 1.0, 1.0)}
-            changes.update({key: value for key, value in fresh.items() if getattr(settings, key) is None})
-        if settings.roughness is None and material.model == "lambert":
-            changes["roughness"] = 0.0 if settings.transmission else 0.3
-        elif settings.roughness is None:
-            changes["roughness"] = material.lobe_roughness
-    return changes
+from pipeline.scene.types import Material
 
 
 def edit_model(model: Model, settings: SceneSettings, images: ImageStore, folder: Path, file: Path) -> Model:
+    if settings.variant is not None and settings.variant not in model.variants:
+        hint = suggestion(settings.variant, model.variants) if model.variants else "the model has no variants"
+        raise InputError(f"{file}: scene.variant: nothing is named {settings.variant!r}; {hint}")
     object_names = {name for part in model.parts for name in names_of(part)}
     hidden = _select(settings.hide, object_names | {light.name for light in model.lights}, "hide", file)
     flipped = _select(settings.flip, object_names, "flip", file)

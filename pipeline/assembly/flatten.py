@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from pipeline.scene.types import Array, Geometry, Image, Material, Scene, SceneO
 
 _FAR = 8  # a model further than this many of its own diagonals from the origin is moved there
 _SLIVER = 1e-10  # height over length, below which a triangle is a line
-_TEXTURE_FIELDS = ("base_color_texture", "metallic_roughness_texture", "emission_texture")
 
 
 def flatten(parts: Sequence[Part], images: Sequence[Image], file: Path) -> tuple[Scene, list[Part]]:
@@ -146,8 +146,7 @@ def without_unused_images(
 ) -> tuple[tuple[Material, ...], tuple[Image, ...]]:
     numbers: dict[int, int] = {}
     for index, material in enumerate(materials):
-        for key in _TEXTURE_FIELDS:
-            if texture := getattr(material, key):
-                renumbered = replace(texture, image=numbers.setdefault(texture.image, len(numbers)))
-                materials[index] = replace(materials[index], **{key: renumbered})
+        for key, texture in material.maps.items():
+            renumbered: Any = replace(texture, image=numbers.setdefault(texture.image, len(numbers)))
+            materials[index] = replace(materials[index], **{key: renumbered})
     return tuple(materials), tuple(images[index] for index in numbers)

@@ -36,12 +36,14 @@ _INSTEAD = {
 _ADVICE = {suffix: advice for suffixes, advice in _INSTEAD.items() for suffix in suffixes.split()}
 
 
-def read_model(file: Path, images: ImageStore, smooth_angle: float | None, blender: str | None = None) -> Model:
+def read_model(
+    file: Path, images: ImageStore, smooth_angle: float | None, blender: str | None = None, variant: str | None = None
+) -> Model:
     """In the file's own frame, which `Model.stated` describes. `blender` is the path of that program."""
     for _ in range(2):  # download sites wrap the author's zip in one of their own
         if file.suffix.lower() in ARCHIVES:
             file = _model_in(file, images.files)
-    model = _read(file, images, blender)
+    model = _read(file, images, blender, variant)
     if smooth_angle is None:  # glTF's specification asks for flat faces
         smooth_angle = 0.0 if file.suffix.lower() in (".gltf", ".glb") else _SMOOTH_ANGLE
     bare = {mesh: smoothed(mesh, smooth_angle) for mesh in {part.mesh for part in model.parts} if mesh.normals is None}
@@ -63,12 +65,12 @@ def _model_in(file: Path, files: FileReader) -> Path:
     return found[0]
 
 
-def _read(file: Path, images: ImageStore, blender: str | None) -> Model:
+def _read(file: Path, images: ImageStore, blender: str | None, variant: str | None) -> Model:
     match suffix := file.suffix.lower():
         case ".gltf" | ".glb":
             from pipeline.readers.gltf.reader import read_gltf
 
-            return read_gltf(file, images)
+            return read_gltf(file, images, variant)
         case ".blend":
             from pipeline.readers.blend.reader import read_blend
 

@@ -29,6 +29,7 @@ class ImageStore:
     def __init__(self, files: FileReader) -> None:
         self.files = files
         self.images: list[Image] = []
+        self.normals_of_heights: dict[int, int] = {}  # the normal map that was made from each height map
         self._by_content: dict[tuple[bytes, bool], int] = {}
         self._pixel_count = 0
 

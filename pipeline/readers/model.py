@@ -91,6 +91,7 @@ class Model:
     levels: tuple[Level, ...] = ()  # lowest first
     spaces: tuple[Space, ...] = ()
     doors: frozenset[str] = frozenset()  # names of parts
+    variants: tuple[str, ...] = ()  # the sets of materials that the file offers
 
     def moved(self, matrix: Array) -> "Model":
         def point(p: Vec3) -> Vec3:
@@ -126,6 +127,7 @@ def join(models: Iterable[Model]) -> Model:
         tuple(level for model in models for level in model.levels),
         tuple(space for model in models for space in model.spaces),
         frozenset(name for model in models for name in model.doors),
+        tuple(dict.fromkeys(name for model in models for name in model.variants)),
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pipeline._errors import InputError
+from pipeline.readers.bumps import with_bumps
 from pipeline.readers.finishes import with_highlight
 from pipeline.readers.images import ImageStore
 from pipeline.readers.maps import ALPHA, METALLIC, ROUGHNESS, packed
@@ -17,10 +18,11 @@ from pipeline.scene.types import Material, Texture, Vec3, Wrap
 
 _WHITE, _BLACK = (1.0, 1.0, 1.0), (0.0, 0.0, 0.0)
 _READ = {"kd", "ks", "ke", "ns", "ni", "d", "tr", "tf", "illum", "pr", "pm"}
-_READ |= {"map_kd", "map_ke", "map_d", "map_pr", "map_pm"}
+_READ |= {"map_kd", "map_ke", "map_d", "map_pr", "map_pm", "map_ks", "pc", "pcr", "ps", "map_ps"}
 _BLENDER_MAPS = {"map_ns": "map_pr", "map_refl": "map_pm", "refl": "map_pm"}  # what Blender means by these
 _NO_EFFECT = {"ka", "map_ka", "sharpness"}  # the bake computes the ambient light
-_NORMAL_MAPS = {"bump", "map_bump", "norm", "map_kn", "disp"}
+_BUMP_MAPS = ("norm", "map_kn", "map_bump", "bump", "disp", "map_disp")  # the first that loads is used
+_SHEEN_ROUGHNESS = 0.5  # MTL has no key for it; this is Blender's default
 # The most values that each option of a map takes.
 _OPTIONS = {"-o": 3, "-s": 3, "-t": 3, "-mm": 2} | dict.fromkeys(
     ("-blendu", "-blendv", "-bm", "-boost", "-cc", "-clamp", "-imfchan", "-texres", "-type", "-colorspace"), 1
@@ -103,10 +105,8 @@ class MaterialLibrary:
                     entry.statements[_BLENDER_MAPS.get(key, key) if from_blender else key] = (number, rest)
 
     def _convert(self, entry: _Entry) -> Material:
-        for keyword in sorted(entry.statements.keys() - _READ - _NO_EFFECT):
-            if keyword in _NORMAL_MAPS:
-                self._omissions.add("normal maps are not read; the mesh's own normals are used", entry.name)
-            elif parse_number(entry.statements[keyword][1].split()[0]) != 0:
+        for keyword in sorted(entry.statements.keys() - _READ - _NO_EFFECT - {*_BUMP_MAPS}):
+            if parse_number(entry.statements[keyword][1].split()[0]) != 0:
                 self._omissions.add("these MTL keys are not read; the material is baked without them", keyword)
         color_map, glow_map = self._texture(entry, "map_kd"), self._texture(entry, "map_ke")
         color = entry.color("kd", _WHITE if color_map else Material.base_color)
@@ -128,7 +128,28 @@ class MaterialLibrary:
             base_color_texture=color_map,
             emission_texture=glow_map,
         )
-        return self._with_cutout(self._with_gloss(material, entry), entry)
+        material = self._with_layers(self._with_gloss(material, entry), entry)
+        return self._with_cutout(self._with_bumps(material, entry), entry)
+
+    def _with_bumps(self, material: Material, entry: _Entry) -> Material:
+        for key in _BUMP_MAPS:
+            if texture := self._texture(entry, key):
+                strength = parse_number(_split_options(entry.statements[key][1])[0].get("-bm", ["1"])[0])
+                return with_bumps(material, texture, strength, self._images, self._model)
+        return material
+
+    def _with_layers(self, material: Material, entry: _Entry) -> Material:
+        if material.dielectric_f90 > 0 and (texture := self._texture(entry, "map_ks")):
+            if entry.from_blender:  # it means the strength, as data
+                material = replace(material, specular_texture=self._packed(None, {ALPHA: texture}, entry.name))
+            else:
+                material = replace(material, specular_color_texture=texture)
+        if coat := entry.number("pc", 0.0):
+            material = replace(material, clearcoat=coat, clearcoat_roughness=entry.number("pcr", 0.0))
+        texture = self._texture(entry, "map_ps")
+        if any(sheen := _WHITE if texture else entry.color("ps", _BLACK)):
+            return replace(material, sheen_color=sheen, sheen_roughness=_SHEEN_ROUGHNESS, sheen_color_texture=texture)
+        return material
 
     def _with_gloss(self, material: Material, entry: _Entry) -> Material:
         specular, exponent = entry.color("ks", _BLACK), entry.number("ns", Material.shininess, 1e5)

@@ -83,7 +83,7 @@ class MaterialSettings(_Strict):
         default=None, description="Path of an sRGB base-colour image; an empty string removes it."
     )
     texture_repeat: tuple[Length, Length] | None = Field(
-        default=None, description="Repeats of the image along u and v."
+        default=None, description="Repeats of the images along u and v."
     )
     metallic: Fraction | None = Field(default=None, description="ggx: 1 is metal.")
     roughness: Fraction | None = Field(default=None, description="ggx and torrance_sparrow: 0 is a mirror.")
@@ -97,6 +97,41 @@ class MaterialSettings(_Strict):
     opacity: Fraction | None = Field(default=None, description="The share of light that the surface stops.")
     emission: Color | None = Field(default=None, description="Luminance in cd/m2: makes the surface a lamp.")
     two_sided: bool | None = Field(default=None, description="Whether the back reflects and emits too.")
+    normal_texture: str | None = Field(
+        default=None, description="Path of a normal map or a height map; an empty string removes any map."
+    )
+    normal_scale: float | None = Field(
+        default=None, ge=-100, le=100, description="Multiplies the slopes of the normal map."
+    )
+    normal_green: Literal["up", "down"] | None = Field(
+        default=None, description="Where green points in the normal maps: down in those made for DirectX."
+    )
+    occlusion_texture: str | None = Field(
+        default=None, description="Path of a grey image. Only detail that the mesh lacks is used."
+    )
+    occlusion_strength: Fraction | None = Field(default=None, description="How much the occlusion map darkens.")
+    specular_texture: str | None = Field(default=None, description="Path of a grey image that multiplies `specular`.")
+    specular_color_texture: str | None = Field(
+        default=None, description="Path of an sRGB image that multiplies `specular_color`."
+    )
+    transmission_texture: str | None = Field(
+        default=None, description="Path of a grey image that multiplies `transmission`."
+    )
+    clearcoat: Fraction | None = Field(default=None, description="1 is a full coat of varnish.")
+    clearcoat_roughness: Fraction | None = Field(default=None, description="Of the coat; 0 is polished.")
+    clearcoat_texture: str | None = Field(default=None, description="Path of a grey image that multiplies `clearcoat`.")
+    clearcoat_roughness_texture: str | None = Field(
+        default=None, description="Path of a grey image that multiplies the roughness."
+    )
+    clearcoat_normal_texture: str | None = Field(default=None, description="Path of the coat's own normal map.")
+    sheen_color: Reflectance | None = Field(default=None, description="The rim of velvet and other cloth, linear RGB.")
+    sheen_roughness: Fraction | None = Field(default=None, description="How far the sheen reaches in from the rim.")
+    sheen_color_texture: str | None = Field(
+        default=None, description="Path of an sRGB image that multiplies `sheen_color`."
+    )
+    sheen_roughness_texture: str | None = Field(
+        default=None, description="Path of a grey image that multiplies the roughness."
+    )
 
 
 class _Lamp(_Strict):
@@ -238,6 +273,7 @@ class SceneSettings(_Surroundings):
         description="Where the file has no normals, edges that bend by fewer degrees than this are smoothed. "
         "If left out: 0 for glTF, 30 for the other formats.",
     )
+    variant: str | None = Field(default=None, description="Which of a glTF file's material variants is baked.")
     materials: dict[str, MaterialSettings] = Field(
         default={}, description="Changes to materials, by name or * pattern."
     )

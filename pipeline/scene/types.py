@@ -105,7 +105,7 @@ class Material:
     @property
     def has_relief(self) -> bool:
         """Whether its look depends on the side that diffuse light comes from."""
-        return self.sheened or (self.normal_texture is not None and not self.unlit)
+        return self.sheened or (bool(self.normal_texture or self.clearcoat_normal_texture) and not self.unlit)
 
     @property
     def layered(self) -> bool:

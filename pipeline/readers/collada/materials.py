@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.readers.bumps import with_bumps
 from pipeline.readers.finishes import with_highlight, with_opacity
 from pipeline.readers.images import ImageStore
 from pipeline.readers.maps import ALPHA, packed
@@ -39,8 +40,7 @@ class MaterialReader:
             base_color_texture=color_map,
             emission_texture=glow_map,
         )
-        if effect.bumpmap:
-            self._omissions.add("normal maps are not read; the mesh's own normals are used", name)
+        material = with_bumps(material, self._texture(effect.bumpmap), 1.0, self._images, self._file)
         if effect.shadingtype in ("phong", "blinn") and isinstance(effect.shininess, float):
             material = with_highlight(material, self._color(effect.specular, _BLACK), min(effect.shininess, 1e5))
         if cutout := self._texture(effect.transparent):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import ufbx
 
+from pipeline.readers.bumps import with_bumps
 from pipeline.readers.finishes import with_highlight, with_opacity
 from pipeline.readers.images import ImageStore
 from pipeline.readers.maps import ALPHA, METALLIC, ROUGHNESS, packed
@@ -45,8 +46,8 @@ class MaterialReader:
             base_color_texture=color_map,
             emission_texture=glow_map,
         )
-        if pbr.normal_map.texture or classic.bump.texture:
-            self._omissions.add("normal maps are not read; the mesh's own normals are used", name)
+        bumps = self._texture(pbr.normal_map, is_color=False) or self._texture(classic.bump, is_color=False)
+        material = with_bumps(material, bumps, _number(classic.bump_factor, 1.0, 100), self._images, self._file)
         if source.shader_type == ufbx.ShaderType.FBX_PHONG:
             specular = np.multiply(_color(classic.specular_color, 0.0, True), _number(classic.specular_factor, 1.0))
             material = with_highlight(material, vec3(specular), _number(classic.specular_exponent, 20.0, 1e5))
@@ -69,6 +70,8 @@ class MaterialReader:
             roughness=1.0 if maps[ROUGHNESS] else _number(pbr.roughness, 0.5),
             metallic=1.0 if maps[METALLIC] else _number(pbr.metalness, 0.0),
             transmission=_number(pbr.transmission_factor, 0.0),
+            clearcoat=_number(pbr.coat_factor, 0.0),
+            clearcoat_roughness=_number(pbr.coat_roughness, 0.0),
             metallic_roughness_texture=packed(None, maps, material.name, self._images, self._file, self._omissions),
         )
 

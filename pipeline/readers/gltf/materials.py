@@ -33,7 +33,6 @@ class MaterialReader:
         return self._materials[index]
 
     def _read(self, source: schema.Material, name: str) -> Material:
-        self._note_unread_maps(source, name)
         pbr = source.pbr_metallic_roughness
         material = Material(
             name=name,
@@ -60,6 +59,8 @@ class MaterialReader:
                 transmission=source.transmission.transmission_factor,
                 metallic_roughness_texture=self._texture(pbr.metallic_roughness_texture, name),
             )
+        if not material.unlit:
+            material = self._with_layers(self._with_maps(material, source), source.clearcoat, source.sheen)
         if str(self._document.root.asset.generator).startswith("IfcOpenShell"):
             material = _as_building_material(material)
         emission = vec3(np.multiply(source.emissive_factor, source.strength.emissive_strength))
@@ -87,16 +88,45 @@ class MaterialReader:
             base_color_texture=None if metal else self._texture(source.diffuse_texture, material.name),
         )
 
-    def _note_unread_maps(self, source: schema.Material, name: str) -> None:
-        for texture, message in (
-            (source.normal_texture, "normal maps are not read; the mesh's own normals are used"),
-            (source.occlusion_texture, "occlusion maps are not read; the bake finds its own shadows"),
-            (source.specular.specular_texture, "specular maps are not read; their factors are used"),
-            (source.specular.specular_color_texture, "specular maps are not read; their factors are used"),
-            (source.transmission.transmission_texture, "transmission maps are not read; their factors are used"),
-        ):
-            if texture:
-                self._document.omissions.add(message, name)
+    def _with_maps(self, material: Material, source: schema.Material) -> Material:
+        """A map whose factor is 0 is never decoded."""
+        normal, occlusion, specular = source.normal_texture, source.occlusion_texture, source.specular
+        name, has_gloss = material.name, material.dielectric_f90 > 0
+        if normal and normal.scale:
+            material = replace(material, normal_texture=self._texture(normal, name), normal_scale=normal.scale)
+        if occlusion and occlusion.strength:
+            texture = self._texture(occlusion, name)
+            material = replace(material, occlusion_texture=texture, occlusion_strength=occlusion.strength)
+        if material.transmission:
+            texture = self._texture(source.transmission.transmission_texture, name)
+            material = replace(material, transmission_texture=texture)
+        return replace(
+            material,
+            specular_texture=self._texture(specular.specular_texture, name) if has_gloss else None,
+            specular_color_texture=self._texture(specular.specular_color_texture, name) if has_gloss else None,
+        )
+
+    def _with_layers(self, material: Material, coat: schema.Clearcoat, sheen: schema.Sheen) -> Material:
+        name = material.name
+        if coat.clearcoat_factor:
+            material = replace(
+                material,
+                clearcoat=coat.clearcoat_factor,
+                clearcoat_texture=self._texture(coat.clearcoat_texture, name),
+                clearcoat_roughness=coat.clearcoat_roughness_factor,
+                clearcoat_roughness_texture=self._texture(coat.clearcoat_roughness_texture, name),
+                clearcoat_normal_texture=self._texture(coat.clearcoat_normal_texture, name),
+                clearcoat_normal_scale=coat.clearcoat_normal_texture.scale if coat.clearcoat_normal_texture else 1.0,
+            )
+        if any(sheen.sheen_color_factor):
+            material = replace(
+                material,
+                sheen_color=vec3(sheen.sheen_color_factor),
+                sheen_color_texture=self._texture(sheen.sheen_color_texture, name),
+                sheen_roughness=sheen.sheen_roughness_factor,
+                sheen_roughness_texture=self._texture(sheen.sheen_roughness_texture, name),
+            )
+        return material
 
     def _texture(self, use: schema.TextureUse | None, material: str) -> Texture | None:
         if use is None:

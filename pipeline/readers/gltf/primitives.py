@@ -6,9 +6,10 @@ import numpy as np
 
 from pipeline.readers.gltf import schema
 from pipeline.readers.gltf.document import Document
+from pipeline.readers.gltf.tangents import Axes, tangent_axes
 from pipeline.readers.model import Mesh
 from pipeline.readers.transforms import normal_matrices
-from pipeline.scene.types import Array
+from pipeline.scene.types import Array, Material
 
 TRIANGLES, STRIP, FAN = 4, 5, 6
 
@@ -47,6 +48,19 @@ def read_primitive(
     if not np.isfinite(mesh.positions).all():
         raise document.error(f"mesh {name!r} has a coordinate that is NaN or infinite")
     return mesh
+
+
+def read_tangent_axes(document: Document, primitive: schema.Primitive, name: str, uv_set: int) -> Axes:
+    """See `Material.normal_axes`."""
+    if not primitive.attributes.keys() >= {"TANGENT", "NORMAL", f"TEXCOORD_{uv_set}"}:
+        return Material.normal_axes
+    source = _Source(document, primitive, name, ())
+    widths = {"NORMAL": 3, f"TEXCOORD_{uv_set}": 2, "TANGENT": 4}
+    normals, uvs, tangents = (np.asarray(source.attribute(key, (width,))) for key, width in widths.items())
+    axes = tangent_axes(source.positions, normals, uvs, tangents, source.triangles())
+    if axes is None:
+        document.omissions.add("tangents bear no relation to the UVs; those of the UVs are used", name)
+    return axes or Material.normal_axes
 
 
 class _Source:

@@ -1,7 +1,7 @@
 """A glTF scene graph, as parts, lamps and cameras."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +10,10 @@ from pipeline.readers import limits, transforms
 from pipeline.readers.gltf import schema
 from pipeline.readers.gltf.document import Document
 from pipeline.readers.gltf.materials import MaterialReader
-from pipeline.readers.gltf.primitives import declared_triangles, has_surface, read_primitive
+from pipeline.readers.gltf.primitives import declared_triangles, has_surface, read_primitive, read_tangent_axes
 from pipeline.readers.images import ImageStore
 from pipeline.readers.model import Mesh, Model, Part, Stated, Tally, unit, vec3
-from pipeline.scene.types import Array, Camera, Light
+from pipeline.scene.types import Array, Camera, Light, Material
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,17 @@ class _Placed:
     shown: bool
 
 
-def read_gltf(file: Path, images: ImageStore) -> Model:
-    return read_document(Document(file, images.files), images)
+def read_gltf(file: Path, images: ImageStore, variant: str | None = None) -> Model:
+    return read_document(Document(file, images.files), images, variant)
 
 
-def read_document(document: Document, images: ImageStore) -> Model:
+def read_document(document: Document, images: ImageStore, variant: str | None = None) -> Model:
+    """A `variant` that the file does not have is passed over."""
+    variants = tuple(item.name for item in document.root.variants.variants)
     placed = _place_nodes(document)
     shown = [item for _, item in sorted(placed.items()) if item.shown]
     _check_size(document, shown)
-    parts = _read_parts(document, images, shown, placed)
+    parts = _read_parts(document, images, shown, placed, variants.index(variant) if variant in variants else None)
     lights = tuple(light for item in shown if (light := _read_light(document, item)))
     cameras = tuple(camera for item in shown if (camera := _read_camera(document, item)))
     for number, animation in enumerate(document.root.animations):
@@ -44,7 +46,7 @@ def read_document(document: Document, images: ImageStore) -> Model:
     extras = document.root.asset.extras
     title = extras.get("title") if isinstance(extras, dict) else None
     stated = Stated(1.0, "y", title=title if isinstance(title, str) else "")
-    return Model(parts, lights, cameras, frozenset(camera.name for camera in cameras), stated)
+    return Model(parts, lights, cameras, frozenset(camera.name for camera in cameras), stated, variants=variants)
 
 
 def _place_nodes(document: Document) -> dict[int, _Placed]:
@@ -105,10 +107,11 @@ def _check_size(document: Document, shown: list[_Placed]) -> None:
 
 
 def _read_parts(
-    document: Document, images: ImageStore, shown: list[_Placed], placed: dict[int, _Placed]
+    document: Document, images: ImageStore, shown: list[_Placed], placed: dict[int, _Placed], variant: int | None
 ) -> tuple[Part, ...]:
     materials = MaterialReader(document, images)
     meshes: dict[tuple[object, ...], Mesh] = {}
+    dressed: dict[tuple[int, int], Material] = {}
     parts = []
     for item in shown:
         node = item.node
@@ -124,12 +127,24 @@ def _read_parts(
             key = (node.mesh, number, node.skin, *weights)
             if key not in meshes:
                 meshes[key] = read_primitive(document, primitive, source.name or name, weights, joints)
+            if (node.mesh, number) not in dressed:
+                dressed[node.mesh, number] = _material_of(document, primitive, name, materials, variant)
             # Joints place a skinned mesh; its own node's transform does not count.
             skinned = joints is not None and "JOINTS_0" in primitive.attributes
             places = (np.eye(4) if skinned else item.matrix) @ _instance_matrices(document, item)
             aliases = (*item.groups, source.name) if source.name else item.groups
-            parts.append(Part(name, meshes[key], materials.get(primitive.material), places, aliases))
+            parts.append(Part(name, meshes[key], dressed[node.mesh, number], places, aliases))
     return tuple(parts)
+
+
+def _material_of(
+    document: Document, primitive: schema.Primitive, name: str, materials: MaterialReader, variant: int | None
+) -> Material:
+    chosen = (mapping.material for mapping in primitive.variants.mappings if variant in mapping.variants)
+    material = materials.get(next(chosen, primitive.material))
+    if texture := material.normal_texture or material.clearcoat_normal_texture:
+        return replace(material, normal_axes=read_tangent_axes(document, primitive, name, texture.uv_set))
+    return material
 
 
 def _instance_matrices(document: Document, item: _Placed) -> Array:

@@ -83,12 +83,22 @@ class Draco(Attributes):
     buffer_view: Index
 
 
+class VariantMapping(Element):
+    material: Index
+    variants: list[Index] = []
+
+
+class VariantMappings(Element):
+    mappings: list[VariantMapping] = []
+
+
 class Primitive(Attributes):
     indices: Index | None = None
     material: Index | None = None
     mode: Literal[0, 1, 2, 3, 4, 5, 6] = 4
     targets: list[dict[str, Index]] = []
     draco: Draco | None = Field(default=None, alias="KHR_draco_mesh_compression")
+    variants: VariantMappings = Field(default=VariantMappings(), alias="KHR_materials_variants")
 
 
 class Mesh(Element):
@@ -192,6 +202,14 @@ class TextureUse(Element):
     transform: TextureTransform = Field(default=TextureTransform(), alias="KHR_texture_transform")
 
 
+class NormalUse(TextureUse):
+    scale: float = Field(default=1, ge=-1e6, le=1e6)
+
+
+class OcclusionUse(TextureUse):
+    strength: Fraction = 1
+
+
 class MetallicRoughness(Element):
     base_color_factor: tuple[Fraction, Fraction, Fraction, Fraction] = (1, 1, 1, 1)
     base_color_texture: TextureUse | None = None
@@ -220,6 +238,21 @@ class Transmission(Element):
     transmission_texture: TextureUse | None = None
 
 
+class Clearcoat(Element):
+    clearcoat_factor: Fraction = 0
+    clearcoat_texture: TextureUse | None = None
+    clearcoat_roughness_factor: Fraction = 0
+    clearcoat_roughness_texture: TextureUse | None = None
+    clearcoat_normal_texture: NormalUse | None = None
+
+
+class Sheen(Element):
+    sheen_color_factor: tuple[Fraction, Fraction, Fraction] = (0, 0, 0)
+    sheen_color_texture: TextureUse | None = None
+    sheen_roughness_factor: Fraction = 0
+    sheen_roughness_texture: TextureUse | None = None
+
+
 class Ior(Element):
     ior: Amount = 1.5
 
@@ -231,8 +264,8 @@ class EmissiveStrength(Element):
 class Material(Element):
     name: str = ""
     pbr_metallic_roughness: MetallicRoughness = MetallicRoughness()
-    normal_texture: TextureUse | None = None
-    occlusion_texture: TextureUse | None = None
+    normal_texture: NormalUse | None = None
+    occlusion_texture: OcclusionUse | None = None
     emissive_texture: TextureUse | None = None
     emissive_factor: Color = (0, 0, 0)
     alpha_mode: Literal["OPAQUE", "MASK", "BLEND"] = "OPAQUE"
@@ -240,10 +273,20 @@ class Material(Element):
     double_sided: bool = False
     specular: Specular = Field(default=Specular(), alias="KHR_materials_specular")
     transmission: Transmission = Field(default=Transmission(), alias="KHR_materials_transmission")
+    clearcoat: Clearcoat = Field(default=Clearcoat(), alias="KHR_materials_clearcoat")
+    sheen: Sheen = Field(default=Sheen(), alias="KHR_materials_sheen")
     ior: Ior = Field(default=Ior(), alias="KHR_materials_ior")
     strength: EmissiveStrength = Field(default=EmissiveStrength(), alias="KHR_materials_emissive_strength")
     unlit: Element | None = Field(default=None, alias="KHR_materials_unlit")
     specular_glossiness: SpecularGlossiness | None = Field(default=None, alias="KHR_materials_pbrSpecularGlossiness")
+
+
+class Variant(Element):
+    name: str = ""
+
+
+class Variants(Element):
+    variants: list[Variant] = []
 
 
 class Asset(Element):
@@ -269,4 +312,5 @@ class Root(Element):
     buffer_views: list[BufferView] = []
     buffers: list[Buffer] = []
     animations: list[Any] = []
+    variants: Variants = Field(default=Variants(), alias="KHR_materials_variants")
     punctual: Lights = Field(default=Lights(), alias="KHR_lights_punctual")
