@@ -188,12 +188,13 @@ def test_each_kind_of_omission_gets_one_warning(tmp_path, warnings):
     missing = model.add("textures", source=model.add("images", uri="gone.png"))
     for z, texture in enumerate([ktx, missing, missing]):
         pbr = {"baseColorTexture": {"index": texture}}
-        material = model.add("materials", name=f"m{z}", normalTexture={"index": 0}, pbrMetallicRoughness=pbr)
+        third_set = {"index": 0, "texCoord": 2}
+        material = model.add("materials", name=f"m{z}", normalTexture=third_set, pbrMetallicRoughness=pbr)
         model.node(mesh=model.mesh(material=material), translation=[0, 0, z])
     model.node(name="wire", mesh=model.mesh(mode=3))
     model.tree["extensionsUsed"] = ["ACME_sparkle"]
     scene = load(model.glb(tmp_path))
-    assert (len(scene.objects), scene.images, len(warnings)) == (3, (), 4)
+    assert (len(scene.objects), scene.images, len(warnings)) == (3, (), 5)
     for word in ("ACME_sparkle", "KTX2", "gone.png", "'m0', 'm1', 'm2'", "wire"):
         assert sum(word in line for line in warnings) == 1
 
