@@ -13,7 +13,7 @@ from pipeline.shading.walkthrough import Part, Probe
 
 _MOST_PROBES = 24
 _NEAR_ENOUGH = 0.12  # m: a probe this near serves as well as one's own
-_LEAST_GAIN = 2e-5  # prominent area times distance, in m3, for which another probe is drawn
+_LEAST_GAIN = 5e-5  # prominent area times distance, in m3, for which another probe is drawn
 _WALL_PENALTY = 1.5  # m: a probe that cannot be seen from a surface counts as this much farther
 _FLAT_WORTH = 0.05  # a flat surface needs its probe only when its mirror is not drawn
 _UNSEEN_WORTH = 0.03  # of a surface that no known viewpoint sees: often the outside, or the back of a mirror

@@ -190,7 +190,7 @@ class ShaderPath:
     def _program(self, defines: tuple[str, ...]) -> Program:
         if defines not in self._programs:
             includes = ["desktop-common.glsl", *["local.glsl"] * ("LOCAL" in defines)]
-            later = ["nearness.glsl", *["strays.glsl", "reflections.glsl"] * ("SHARP" in defines)]
+            later = ["nearness.glsl", *["reflections.glsl"] * ("SHARP" in defines)]
             program = self._programs[defines] = Program("desktop", defines, includes, fragment_includes=later)
             GL.glUseProgram(program.name)
             for unit, sampler in enumerate(_SAMPLERS):

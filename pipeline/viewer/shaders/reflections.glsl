@@ -1,4 +1,5 @@
-// Sharp reflections, from pictures of the bake that the viewer has drawn. For fragment shaders; follows strays.glsl.
+// Sharp reflections, from pictures of the bake that the viewer has drawn. For fragment shaders; follows lighting.glsl,
+// and strays.glsl if MENDING.
 // A picture's alpha is its `nearness`: 0 for the sky.
 // The viewer defines MIRRORED, PROBED or both for the pictures that it has, and BLURRED unless the finish is clear.
 // Where a reflection is FAINT, its probe is read with less care.
@@ -86,6 +87,13 @@ vec4 mirrorAt(vec4 place, float texels) {
     return PLANE_AT(mirrorMap, at, log2(max(texels, 1.0)));
 }
 
+#ifdef MENDING
+vec3 mendedMirror(vec4 own, vec4 place, vec2 across) {
+    vec4 stride = vec4(across * place.w, 0.0, 0.0), before = mirrorAt(place - stride, 0.0), after = mirrorAt(place + stride, 0.0);
+    return mended(own, before, after, strayness(own, before, after));
+}
+#endif
+
 // A mirror's nearness is the share of the way to what it shows that lies before the mirror. The rest blurs.
 vec3 fromMirror(vec3 point, float eyeDistance, Lobe lobe) {
     vec4 onward = mirrorMatrix * vec4(reflect(-lobe.v, lobe.n), 0.0), sharpest = mirrorAt(onward, 0.0);
@@ -107,10 +115,9 @@ vec3 fromMirror(vec3 point, float eyeDistance, Lobe lobe) {
         }
         return sum.rgb * (mirrorScale.y / sum.a);
     }
-#else
-    vec4 right = vec4(mirrorTexel.x * onward.w, 0.0, 0.0, 0.0), up = vec4(0.0, mirrorTexel.y * onward.w, 0.0, 0.0);
-    sharpest.rgb = mended(
-        sharpest, mirrorAt(onward - right, 0.0), mirrorAt(onward + right, 0.0), mirrorAt(onward - up, 0.0), mirrorAt(onward + up, 0.0));
+#elif defined(MENDING)
+    sharpest.rgb = mendedMirror(sharpest, onward, vec2(mirrorTexel.x, 0.0));
+    sharpest.rgb = mendedMirror(sharpest, onward, vec2(0.0, mirrorTexel.y));
 #endif
     return reflectance(lobe, dot(lobe.n, lobe.v)) * sharpest.rgb * mirrorScale.y;
 }

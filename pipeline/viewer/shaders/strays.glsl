@@ -1,6 +1,6 @@
-// Mends stray samples. Along a crease, a face that is buried or outside can win a sample or two: through a crack of
-// rounding, or because the rasteriser takes a sample's depth at the wrong place, as SwiftShader does. Such a face
-// is lit quite unlike its surroundings, which a wire or a line in a texture is not. So alpha carries the light.
+// Mends stray samples, on a rasteriser that takes a sample's depth at the wrong place, as SwiftShader does.
+// Along a crease, a face that is buried or outside then wins a sample or two. Such a face is lit quite unlike its
+// surroundings, which a line in a texture is not. So alpha carries the light.
 
 const float TAG_STOPS = 16.0, DARKEST_TAG = -8.0, BRIGHTEST_TAG = 4.0;  // from white
 // By how many stops a pixel's mean must differ from both sides. A groove is darker than its sides, but not black.
@@ -12,6 +12,7 @@ float lightTag(vec3 exposedLight) {
     return stops < DARKEST_TAG ? 1.0 : (min(stops, BRIGHTEST_TAG) - DARKEST_TAG) / TAG_STOPS;
 }
 
+// In [0, 1], from the pixels on either side. Colours have white at 1.
 float strayness(vec4 pixel, vec4 before, vec4 after) {
     float darker = TAG_STOPS * (min(before.a, after.a) - pixel.a), brighter = TAG_STOPS * (pixel.a - max(before.a, after.a));
     // A slat before a window is no stray.
@@ -19,9 +20,6 @@ float strayness(vec4 pixel, vec4 before, vec4 after) {
     return smoothstep(STRAY_DARK.x, STRAY_DARK.y, darker) + smoothstep(STRAY_BRIGHT.x, STRAY_BRIGHT.y, brighter);
 }
 
-// Colours have white at 1.
-vec3 mended(vec4 pixel, vec4 left, vec4 right, vec4 below, vec4 above) {
-    float across = strayness(pixel, left, right), upward = strayness(pixel, below, above);
-    vec3 color = mix(pixel.rgb, clamp(pixel.rgb, min(left.rgb, right.rgb), max(left.rgb, right.rgb)), across);
-    return mix(color, clamp(color, min(below.rgb, above.rgb), max(below.rgb, above.rgb)), upward);
+vec3 mended(vec4 pixel, vec4 before, vec4 after, float stray) {
+    return mix(pixel.rgb, clamp(pixel.rgb, min(before.rgb, after.rgb), max(before.rgb, after.rgb)), stray);
 }

@@ -114,10 +114,10 @@ export class Gpu {
   }
 
   /** A multisampled framebuffer with depth, and colours of these formats. */
-  antialiased(formats, size) {
+  antialiased(formats, size, wanted = SAMPLES) {
     const { gl } = this;
     const mostSamples = (format) => gl.getInternalformatParameter(gl.RENDERBUFFER, format, gl.SAMPLES)[0] ?? 0;
-    const samples = Math.min(SAMPLES, ...formats.map(mostSamples));
+    const samples = Math.min(wanted, ...formats.map(mostSamples));
     const framebuffer = gl.createFramebuffer();
     gl.bindFramebuffer(gl.FRAMEBUFFER, framebuffer);
     const renderbuffers = [...formats, gl.DEPTH_COMPONENT24].map((format, i) => {

@@ -33,9 +33,10 @@ const hasInside = ({ part, material }) => part.solid && !isSeeThrough(material);
 const targetDefines = ({ picture }) => (picture ? { PICTURE: 1 } : {});
 
 export class Painter {
-  constructor(gpu, walkthrough) {
+  /** `mending` is the define of strays.glsl, if it is needed. */
+  constructor(gpu, walkthrough, mending = {}) {
     const { gl } = gpu;
-    Object.assign(this, { gpu, gl, walkthrough });
+    Object.assign(this, { gpu, gl, walkthrough, mending });
     const { materials } = walkthrough;
     this.items = batchedParts(walkthrough).map((part) => {
       const material = materials[part.material];
@@ -132,7 +133,7 @@ export class Painter {
   #drawPart(item, pass, stage) {
     const { mirror, probe } = pass.sourcesOf?.(item) ?? {};
     const mode = mirror || probe ? "extended" : item.part.fits[pass.mode] ? pass.mode : "diffuse";
-    const reading = pass.filtering ? { FILTERING: 1 } : { ...(mirror && { MIRRORED: 1 }), ...(probe && { PROBED: 1 }) };
+    const reading = pass.filtering ? { FILTERING: 1 } : { ...(mirror && { MIRRORED: 1, ...this.mending }), ...(probe && { PROBED: 1 }) };
     const defines = { ...targetDefines(pass), ...reading };
     const clusters = item.clusters.inView(pass.view);
     const fine = (cluster) => mode === "extended" && !pass.filtering && isVertexLit(cluster, pass.view.eye, pass.blurred);

@@ -3,6 +3,7 @@
 import { Gpu } from "./gpu.js";
 import { Painter, SCREEN_VERTEX, isLayer } from "./painter.js";
 import { Reflections } from "./reflections.js";
+import { misplacesDepth } from "./sampling.js";
 import presentSource from "./shaders/present.frag";
 import { FRAGMENT_HEAD, displayUniforms } from "./surfaces.js";
 import { Targets } from "./targets.js";
@@ -12,7 +13,8 @@ export class Renderer {
 
   constructor(gl, walkthrough) {
     Object.assign(this, { gl, walkthrough, gpu: new Gpu(gl) });
-    this.painter = new Painter(this.gpu, walkthrough);
+    this.mending = misplacesDepth(this.gpu) ? { MENDING: 1 } : {};
+    this.painter = new Painter(this.gpu, walkthrough, this.mending);
     this.reflections = new Reflections(this.painter);
     this.layered = this.painter.items.some(isLayer);
   }
@@ -24,7 +26,7 @@ export class Renderer {
     if (this.#targets?.width !== width || this.#targets?.height !== height) {
       this.#targets?.release();
       this.reflections.pictures.releaseFlat();
-      this.#targets = new Targets(gpu, width, height, this.layered);
+      this.#targets = new Targets(gpu, width, height, this.layered, "MENDING" in this.mending);
     }
     const targets = this.#targets;
     const items = this.painter.inView(view);
@@ -38,9 +40,9 @@ export class Renderer {
       const uniforms = { ...view.uniforms, ...displayUniforms(this.walkthrough.display, mode, stops) };
       targets.begin(layered);
       this.painter.paint(items, { view, mode, uniforms, sourcesOf, beginLayers: () => targets.beginLayers() });
-      const [displayedTarget, linearTarget = displayedTarget] = targets.resolve();
-      const present = gpu.program("present", SCREEN_VERTEX, FRAGMENT_HEAD + presentSource);
-      gpu.use(present, uniforms, { displayedTarget, linearTarget, layered });
+      const resolved = targets.resolve();
+      const present = gpu.program("present", SCREEN_VERTEX, FRAGMENT_HEAD + presentSource, this.mending);
+      gpu.use(present, uniforms, resolved, { layered });
       gpu.drawScreen();
     }
   }

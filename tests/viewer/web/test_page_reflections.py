@@ -87,6 +87,14 @@ def test_hidden_faces_do_not_show_along_a_crease(shown):
     assert stray_pixels(shown(scene), expected(scene)) == 0
 
 
+def test_a_sunlit_wire_before_a_dim_wall_stays_whole(shown):
+    wall = make_part("wall", 0, grid((-3, -3, -1), (6, 0, 0), (0, 6, 0), 1), 0.05 * WHITE)
+    wire = make_part("wire", 0, grid((-0.1, -2, 0), (0.0092, 0, 0), (0.2, 4, 0), 1), 4 * WHITE)  # a pixel wide
+    picture = shown(finished([wall, wire], (mirrored.MATTE,)))[..., 1]
+    widths = ((picture - picture.min()) / (255 - picture.min())).sum(axis=1)
+    assert widths.min() > 0.7
+
+
 def test_an_unfiltered_texture_keeps_its_hard_edges(shown):
     pixels = np.full((2, 2, 4), 255, np.uint8)
     pixels[0, 0, :3] = pixels[1, 1, :3] = 0
