@@ -12,7 +12,7 @@ from pipeline.shading.walkthrough import Mirror
 from pipeline.tracing.camera import camera_frame
 
 CLEAR_ROUGHNESS = 0.03
-_MOST_DRAWN = 4
+_MOST_DRAWN = 6
 _LEAST_SHOWING, _FULLY_SHOWING, _GRAZING_GAIN = 3e-4, 1.6, 4
 _BLUR_REACH, _MOST_BLUR_REACH = 10, 0.6
 _TEXEL_ANGLE = 0.6

@@ -2,7 +2,7 @@
 // and strays.glsl if MENDING.
 // A picture's alpha is its `nearness`: 0 for the sky.
 // The viewer defines MIRRORED, PROBED or both for the pictures that it has, and BLURRED unless the finish is clear.
-// Where a reflection is FAINT, its probe is read with less care.
+// Where a reflection is FAINT, its probe is read with less care, and if it is SATIN too, so is its mirror.
 
 #if __VERSION__ < 130
 #define PLANE_AT texture2DLod
@@ -15,7 +15,11 @@
 // As in pipeline/shading/reflections.py.
 const float FULLY_SHARP_ROUGHNESS = 0.2, NEVER_SHARP_ROUGHNESS = 0.3, MIN_LAMP_ALPHA = 0.002;
 const float PROBE_HALFWAY = 1.0;  // metres: a probe's nearness is 1/2 at this distance
+#ifdef SATIN
+const int MIRROR_TAPS = 6;
+#else
 const int MIRROR_TAPS = 12;
+#endif
 #ifdef FAINT
 const int PROBE_TAPS = 4;
 #else
@@ -28,6 +32,12 @@ const float LEAST_BLUR = 0.3;  // texels: a narrower lobe takes one tap
 const float PIXEL_BLUR = 2.0;  // a reflection turns twice as fast as the normal
 const float GUESS_BLUR = 0.2;  // radians: a first guess of distance should not catch on outlines
 const float CONTACT_TEXELS = 1.5;
+// The nearness from which a thing stands on the mirror. A blurred picture has wider texels.
+#ifdef BLURRED
+const vec2 CONTACT = vec2(0.75, 0.95);
+#else
+const vec2 CONTACT = vec2(0.93, 0.98);
+#endif
 const float TAP_OVERLAP = 0.7;  // a filtered texel is wider than its spacing
 const mat2 GOLDEN_TURN = mat2(-0.73736888, 0.67549029, -0.67549029, -0.73736888);
 
@@ -96,15 +106,17 @@ vec3 mendedMirror(vec4 own, vec4 place, vec2 across) {
 
 // A mirror's nearness is the share of the way to what it shows that lies before the mirror. The rest blurs.
 vec3 fromMirror(vec3 point, float eyeDistance, Lobe lobe) {
-    vec4 onward = mirrorMatrix * vec4(reflect(-lobe.v, lobe.n), 0.0), sharpest = mirrorAt(onward, 0.0);
-    float texels = lobe.width * mirrorScale.x;
+    vec4 onward = mirrorMatrix * vec4(reflect(-lobe.v, lobe.n), 0.0);
+    // Past the foot of a wall the picture shows the outside, so there it is read a little higher up the wall.
+    vec4 lift = mirrorMatrix * vec4(lobe.n * CONTACT_TEXELS / mirrorScale.x, 0.0);
+    float nearness = mirrorAt(onward + lift, 0.0).a;
+    lift *= smoothstep(CONTACT.x, CONTACT.y, nearness);
+    onward += lift;
+    vec4 sharpest = mirrorAt(onward, 0.0);
 #ifdef BLURRED
+    float texels = lobe.width * mirrorScale.x;
     if (texels > LEAST_BLUR) {
-        // Past the foot of a wall the picture shows the outside, so there it is read a little higher up the wall.
-        vec4 lift = mirrorMatrix * vec4(lobe.n * CONTACT_TEXELS / mirrorScale.x, 0.0);
-        float nearness = mirrorAt(onward + lift, 0.0).a;
-        lift *= smoothstep(0.75, 0.95, nearness);
-        float beyond = 1.0 - mirrorAt(onward + lift, 3.0 * texels * (1.0 - nearness)).a;
+        float beyond = 1.0 - mirrorAt(onward, 3.0 * texels * (1.0 - nearness)).a;
         vec4 start = mirrorMatrix * vec4(point, 1.0) * (1.0 - beyond) + eyeDistance * lift, sum = vec4(0.0);
         vec2 heading = vec2(1.0, 0.0);
         for (int i = 0; i < MIRROR_TAPS; i++) {

@@ -4,7 +4,7 @@ import { CLEAR_ROUGHNESS } from "./surfaces.js";
 import { addScaled, clamp, dot, norm, scale, subtract } from "./vectors.js";
 import { matrixOfRows } from "./view.js";
 
-const MOST_DRAWN = 4; // each is another pass over what it shows
+const MOST_DRAWN = 6; // each is another pass over what it shows: enough for a bevelled mirror and a floor
 const LEAST_SHOWING = 3e-4; // share of the window times strength; under it, the probe will do
 const FULLY_SHOWING = 1.6; // times the showing of the first mirror left out: between the two, a mirror fades in
 const BLUR_REACH = 10; // radians for each unit of alpha, that the picture reaches past the mirror's outline

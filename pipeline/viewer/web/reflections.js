@@ -54,7 +54,7 @@ export class Reflections {
     const { view, size, viewport, blurred, faint, depth, mirrorMatrix, mirrorBounds, texelsPerRadian } = framed;
     const { gl, painter, pictures } = this;
     const items = painter.inView(view);
-    const pass = this.#pass(view, viewport, [...view.normal, blurred ? depth : 0], stops);
+    const pass = this.#pass(view, viewport, [...view.normal, depth], stops, !blurred);
     const sourcesOf = this.#sources(faint ? items.filter((item) => this.largeMirrors.has(item)) : items);
     const mirrorMap = pictures.flat(size, slot, blurred);
     const draw = () => painter.paint(items, { ...pass, mode: faint ? "diffuse" : "extended", sourcesOf, blurred });
@@ -89,9 +89,9 @@ export class Reflections {
     return { probeMap, probePlace: position, probeScale };
   }
 
-  #pass(view, viewport, picturePlane, stops) {
+  #pass(view, viewport, picturePlane, stops, tagged = false) {
     const display = displayUniforms(this.walkthrough.display, "extended", stops - Math.log2(this.pictures.headroom));
-    const uniforms = { ...view.uniforms, ...display, picturePlane, rayFromPixel: view.rayFromPixel(viewport) };
+    const uniforms = { ...view.uniforms, ...display, picturePlane, tagged, rayFromPixel: view.rayFromPixel(viewport) };
     return { view, uniforms, picture: true };
   }
 }

@@ -23,6 +23,7 @@ export const LAYER_OFFSET = [-0.25, -8];
 
 export const CLEAR_ROUGHNESS = 0.03; // blurs a reflection by under a pixel
 const BRIGHT_FINISH = 0.2; // a finish that reflects less hides a probe's faults
+const SATIN_ROUGHNESS = 0.18; // a faint reflection so blurred has no detail left
 const MAX_LIGHTS = 112; // two vectors each, of the 256 that every vertex shader has
 const MAPS = [
   { key: "baseColorTexture", name: "baseMap", define: "BASE_MAP", srgb: true },
@@ -37,8 +38,9 @@ export function isSeeThrough(material) {
 /** How wide the highlights of a part's `extended` fit are, for their prominence. 0 if only pixels can be lit. */
 export function highlightWidth({ fits, sharp }, { lobe: { roughness }, metallicRoughnessTexture }) {
   if (!fits.extended?.lights.length || metallicRoughnessTexture || (sharp && roughness <= FULLY_SHARP_ROUGHNESS)) return 0;
-  const share = sharp ? (roughness - FULLY_SHARP_ROUGHNESS) / (NEVER_SHARP_ROUGHNESS - FULLY_SHARP_ROUGHNESS) : 1;
-  return roughness ** 2 / Math.min(share, 1);
+  const x = sharp ? Math.min((roughness - FULLY_SHARP_ROUGHNESS) / (NEVER_SHARP_ROUGHNESS - FULLY_SHARP_ROUGHNESS), 1) : 1;
+  const lightsShare = x * x * (3 - 2 * x);
+  return (roughness / lightsShare) ** 2;
 }
 
 /** The modes that differ for this walkthrough, best first. */
@@ -103,6 +105,7 @@ export function surfaceInputs(part, material, mode, mirrors) {
   if (sharp) addSharp(inputs, sharp, mirrors[sharp.mirror], count);
   if (sharp && material.lobe.roughness > CLEAR_ROUGHNESS) defines.BLURRED = 1;
   if (sharp && Math.max(uniforms.metallic, ...material.lobe.f0) < BRIGHT_FINISH) defines.FAINT = 1;
+  if (defines.FAINT && !material.metallicRoughnessTexture && material.lobe.roughness > SATIN_ROUGHNESS) defines.SATIN = 1;
   return inputs;
 }
 

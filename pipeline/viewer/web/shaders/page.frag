@@ -1,7 +1,6 @@
 // Follows surface.glsl and targets.glsl.
 
 const int OPAQUE = 0, FILTER = 1, OVER = 2;
-const float MIRRORED_GLARE = 0.5;  // so that only a reflection well above the room's light counts as a stray
 uniform int stage;
 
 void main() {
@@ -18,9 +17,6 @@ void main() {
     if (stage == OPAQUE) {
 #if defined(MASKED) && !defined(PICTURE)
         writeOpaque(shaded.own, shaded.opacity);
-#elif defined(MIRRORED) && !defined(BLURRED)
-        // At the foot of a wall, a mirror's picture holds some of the outside.
-        writeOpaque(shaded.own, lightTag(max(exposure * (vLight + emission), MIRRORED_GLARE * shaded.own)));
 #else
         writeOpaque(shaded.own, lightTag(exposure * (vLight + emission)));
 #endif

@@ -29,14 +29,14 @@ vec3 mendedAcross(vec4 own, ivec2 pixel, ivec2 across) {
 
 void main() {
     ivec2 pixel = ivec2(gl_FragCoord.xy);
-    color = texelFetch(displayedTarget, pixel, 0);
-#ifdef MENDING
-    color.rgb = mendedAcross(color, pixel, ivec2(1, 0));
-    color.rgb = mendedAcross(color, pixel, ivec2(0, 1));
-#endif
-    color.a = 1.0;
+    vec4 own = texelFetch(displayedTarget, pixel, 0);
+    color = vec4(own.rgb, 1.0);
     if (layered) {
         vec4 linear = texelFetch(linearTarget, pixel, 0);
         if (linear.a > 0.0) color.rgb = srgbEncode(finish(linear.rgb));
     }
+#ifdef MENDING
+    // Glass changes a stray's colour too little to matter.
+    color.rgb += mendedAcross(vec4(mendedAcross(own, pixel, ivec2(1, 0)), own.a), pixel, ivec2(0, 1)) - own.rgb;
+#endif
 }

@@ -7,8 +7,9 @@ in vec2 vScreen;
 void main() {
     vec2 at = skyCoordinates(normalize(rayFromScreen * vec3(vScreen, 1.0)));
     vec3 radiance = textureLod(sky, at, 0.0).rgb / bakedExposure;
-    writeOpaque(expose(radiance), lightTag(exposure * radiance));
+    float tag = lightTag(exposure * radiance);
+    writeOpaque(expose(radiance), tag);
 #ifdef PICTURE
-    if (picturePlane.w > 0.0) linear.a = 0.0;
+    linear.a = tagged ? TAG_ROOM * tag : 0.0;
 #endif
 }

@@ -5,6 +5,8 @@
 
 #ifdef PICTURE
 out vec4 linear;
+uniform bool tagged;  // a clear mirror needs the nearness only of what touches it
+const float TOUCHING = 0.97, TAG_ROOM = 0.9;
 const float BRIGHTEST = 16000.0;  // four samples still add up within a half float
 #else
 layout(location = 0) out vec4 displayed;
@@ -18,7 +20,8 @@ vec3 dimmed(vec3 exposed) {
 
 void writeOpaque(vec3 exposed, float tag) {
 #ifdef PICTURE
-    linear = vec4(dimmed(exposed), picturePlane.w > 0.0 ? nearness() : tag);
+    float near = nearness();
+    linear = vec4(dimmed(exposed), tagged && near < TOUCHING ? TAG_ROOM * tag : near);
 #else
     displayed = vec4(srgbEncode(finish(exposed)), tag);
     linear = vec4(dimmed(exposed), 0.0);
