@@ -14,6 +14,7 @@ from pipeline.fit.extended import Settings
 from pipeline.fit.objects import fit_all_but_extended, fit_extended_alone
 from pipeline.fit.parts import assemble, matte_parts, select_triangles, select_vertices
 from pipeline.fit.reflections.attach import with_reflections
+from pipeline.fit.reflections.decals import with_decals
 from pipeline.fit.results import ExtendedResult, FixedResult
 from pipeline.fit.spread import spread_fixed_function, spread_pieces, spread_rgbe
 from pipeline.fit.subjects import Subject, subjects
@@ -156,4 +157,4 @@ def fit_walkthrough(
     in_order = [summaries[item.index] for item in gathered.objects]
     _warn_of_trouble(scene, in_order)
     walkthrough = assemble(scene, [part for some in parts.values() for part in some], display)
-    return Fitted(with_reflections(walkthrough, scene.lights), tuple(in_order))
+    return Fitted(with_reflections(with_decals(walkthrough), scene.lights), tuple(in_order))

@@ -31,6 +31,7 @@ _GRID_RANGE, _SMALLEST_GRID, _SHARP_GRID = (4.4, 12), 6, 8
 _RAYS_PER_LOBE, _RAY_RANGE, _SHARP_RAYS, _RAY_STEP = 9, (320, 1000), 400, 32
 _LIGHT_SAMPLES = 96
 _RAY_BUDGET = 7_000_000  # for the scene, at an effort of 1
+_MOST_BOOST, _MOST_RAYS = 2.5, 1200
 _FEWEST_SITES = 48
 _UNSEEN_SITES = 0.1  # for each vertex that no visitor sees
 _SHARP_WORTH = 0.25  # where sharp reflections replace `extended`, the data serves only the paper's modes
@@ -122,14 +123,14 @@ def glossy_nodes(scene: Scene, radiosity: Radiosity) -> dict[int, Array]:
     }
 
 
-def _site_counts(candidates: list[_Candidate], budget: float) -> Array:
-    """Rays go by worth, but no group needs more sites than it has vertices."""
-    rays, worth = np.array([c.rays for c in candidates]), np.array([c.worth for c in candidates])
-    most, full = rays * [c.most_sites for c in candidates], np.zeros(len(candidates), bool)
+def _share_rays(candidates: list[_Candidate], budget: float) -> Array:
+    """By worth. A group that has a site at every vertex takes more rays for each, but only so many more."""
+    worth, full = np.array([item.worth for item in candidates]), np.zeros(len(candidates), bool)
+    most = np.array([min(_MOST_BOOST * item.rays, _MOST_RAYS) * item.most_sites for item in candidates])
     while True:
         shares = np.where(full, most, (budget - most[full].sum()) * worth / (worth[~full].sum() + 1e-300))
         if not (shares > most).any():
-            return np.maximum(shares / rays, _FEWEST_SITES).astype(int)
+            return shares
         full |= shares > most
 
 
@@ -147,7 +148,8 @@ def plan_gather(scene: Scene, survey: Survey, radiosity: Radiosity, quality: str
     preset, area, groups = PRESETS[quality], hat_areas(radiosity.mesh), []
     effort, fineness = detail * preset.gather_effort, detail * preset.detail
     # The budget is counted at full effort, so a lower quality has fewer sites as well as fewer rays for each.
-    for item, count in zip(candidates, _site_counts(candidates, _RAY_BUDGET * fineness), strict=True):
+    for item, share in zip(candidates, _share_rays(candidates, _RAY_BUDGET * fineness), strict=True):
+        count = int(max(min(share / item.rays, item.most_sites), _FEWEST_SITES))
         own, lobe, seen = item.nodes, item.lobe, radiosity.seen[item.nodes]
         spacing = min(gloss_edge(item.material), 0.05) * np.median(survey.local_size(positions[own]))
         matte = radiosity.irradiance[own] @ item.surface.albedo * radiosity.exposure / (3 * np.pi)
@@ -156,7 +158,7 @@ def plan_gather(scene: Scene, survey: Survey, radiosity: Radiosity, quality: str
         sites = choose_sites(vertices, min(3 * resolved_alpha(item.material), 0.5), count)
         half_grid = _SHARP_GRID if item.sharp == 1 else np.clip(1 / lobe.alpha, *_GRID_RANGE)
         grid = max(2 * round(half_grid * (fineness if seen.any() else 0.5) ** 0.6), _SMALLEST_GRID)
-        rays = _RAY_STEP * int(item.rays * effort / _RAY_STEP + 1)
+        rays = _RAY_STEP * int(max(item.rays, share / count) * effort / _RAY_STEP + 1)
         light_samples = int(_LIGHT_SAMPLES * np.clip(0.1 / lobe.alpha, 0.45, 1) * effort) + 1
         sampling = grid, rays, light_samples, item.ceiling
         groups.append(Group(tuple(item.objects), own, sites, lobe, *sampling, item.attention, item.sharp))

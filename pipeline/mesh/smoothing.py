@@ -5,6 +5,8 @@ Minimises  sum_v (hat average of x at v - data_v)^2 / noise_v^2  +  sum_edges (b
 Where the data bends or steps further than its noise explains, so much more is allowed.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -17,10 +19,24 @@ from pipeline.mesh.topology import Mesh, areas, distinct_edges, next_corner, twi
 _BEND, _STEP, _TURN = 1.0, 18.0, 85.0
 # A squared bend counts as real beyond this many variances, and this share of it is allowed.
 _CHANCE, _RELEASE = 7.0, 0.3
+_SECOND_RELEASE = 8.0  # likewise, of the bend of a first solution; chosen by cross-validation on two rooms
 _UNRESOLVED = 0.05  # of the spread among neighbours: what linear faces cannot follow counts as noise
 _LEAST_NOISE, _MOST_NOISE = 0.05, 60.0
 _ANCHOR = 0.05  # a pull towards the data itself, against the ringing of undoing the averages
 _TOLERANCE, _MAX_ITERATIONS = 4e-4, 100
+
+
+class Estimate(NamedTuple):
+    values: Array  # (N, 3)
+    noise: Array  # (N,) the standard error that was expected, which weighs the value
+    luck: Array  # (N,) or more, where its own samples show an outlier: that is no feature to keep
+
+
+class _Data(NamedTuple):
+    values: Array  # (N, 3)
+    noise: Array  # standard errors
+    slope: Array  # 8-bit levels per unit
+    trust: Array  # the weight of each value
 
 
 def hat_areas(mesh: Mesh) -> Array:
@@ -128,33 +144,38 @@ def _conjugate_gradients(system: sparse.csr_array, wanted: Array, x: Array, smal
     return x
 
 
-def _penalty(rows: sparse.csr_array, grey: Array, noise: Array, slope: Array) -> sparse.csr_array:
-    starts, sizes = rows.indptr[:-1], np.diff(rows.indptr)
-    real = (rows @ grey) ** 2 - _CHANCE * np.add.reduceat((rows.data * noise[rows.indices]) ** 2, starts)
-    real *= (np.add.reduceat(slope[rows.indices], starts) / sizes) ** 2
-    return rows.T @ (sparse.diags_array(1 / (1 + _RELEASE * real.clip(0))) @ rows)
+def _solve(fit: sparse.sparray, wanted: Array, rows: sparse.csr_array, data: _Data) -> Array:
+    """`fit` and `wanted` are the normal equations of the data's term.
+
+    A broad feature bends too little at each edge to stand out of the noise there. It does show in a first solution,
+    so a second one is allowed that much more.
+    """
+    starts, grey = rows.indptr[:-1], data.values.mean(axis=1)
+    levels2 = (np.add.reduceat(data.slope[rows.indices], starts) / np.diff(rows.indptr)) ** 2
+    by_chance = _CHANCE * np.add.reduceat((rows.data * data.noise[rows.indices]) ** 2, starts)
+    allowed = 1 + _RELEASE * levels2 * ((rows @ grey) ** 2 - by_chance).clip(0)
+    x, small = data.values, _TOLERANCE**2 * float(np.vdot(data.values, data.values * data.trust[:, None]))
+    for again in (False, True):
+        if again:
+            allowed += _SECOND_RELEASE * levels2 * (rows @ x.mean(axis=1)) ** 2
+        system = fit + rows.T @ (sparse.diags_array(1 / allowed) @ rows)
+        x = _conjugate_gradients(system.tocsr(), wanted, x, small)
+    return np.maximum(x, 0)
 
 
-def _solve(system: sparse.sparray, wanted: Array, data: Array, trust: Array) -> Array:
-    small = _TOLERANCE**2 * float(np.vdot(data, data * trust[:, None]))
-    return np.maximum(_conjugate_gradients(system.tocsr(), wanted, data, small), 0)
-
-
-def smooth(
-    averages: sparse.csr_array, rows: sparse.csr_array, area: Array, data: Array, noise: Array, slope: Array
-) -> Array:
-    """(N, 3) non-negative values for (N, 3) `data` with (N,) standard errors. `slope` is 8-bit levels per unit."""
-    grey, noise = data.mean(axis=1), np.minimum(noise, 1e6 / (slope + 1e-30))
+def smooth(averages: sparse.csr_array, rows: sparse.csr_array, area: Array, estimate: Estimate, slope: Array) -> Array:
+    """(N, 3) non-negative values. `slope` is 8-bit levels per unit."""
+    data, grey = estimate.values, estimate.values.mean(axis=1)
+    noise, luck = (np.minimum(error, 1e6 / (slope + 1e-30)) for error in (estimate.noise, estimate.luck))
     # A sliver's data says little about the large faces beside it.
     spread = np.maximum(averages @ grey**2 - (averages @ grey) ** 2, 0) * np.maximum(averages @ area / area, 1)
     trust = 1 / np.clip(np.sqrt(noise**2 + _UNRESOLVED**2 * spread) * slope, _LEAST_NOISE, _MOST_NOISE) ** 2
     weighted, anchor = averages.T @ sparse.diags_array(trust), sparse.diags_array(_ANCHOR * trust)
-    system = weighted @ averages + _penalty(rows, grey, noise, slope) + anchor
-    return _solve(system, weighted @ data + anchor @ data, data, trust)
+    fit, wanted = weighted @ averages + anchor, weighted @ data + anchor @ data
+    return _solve(fit, wanted, rows, _Data(data, luck, slope, trust))
 
 
 def smooth_points(rows: sparse.csr_array, data: Array, noise: Array, slope: Array) -> Array:
     """`smooth`, for data that was sampled at the nodes themselves."""
     trust = 1 / np.clip(noise * slope, _LEAST_NOISE, _MOST_NOISE) ** 2
-    system = sparse.diags_array(trust) + _penalty(rows, data.mean(axis=1), noise, slope)
-    return _solve(system, trust[:, None] * data, data, trust)
+    return _solve(sparse.diags_array(trust), trust[:, None] * data, rows, _Data(data, noise, slope, trust))

@@ -87,15 +87,15 @@ def _scatter(rng: np.random.Generator, normals: Array) -> Array:
     return unit_rows(normals + 0.999 * unit_rows(rng.standard_normal(normals.shape)))
 
 
-def _cast_from(source: Traceable, rng: np.random.Generator, labels: Array) -> Array:
-    """One random ray from each side: the side that it hits, or a negative label."""
+def cast_from_sides(source: Traceable, rng: np.random.Generator, labels: Array) -> tuple[Array, Array]:
+    """One random ray from each side: the side that it hits, or a negative label, and the distance."""
     faces = source.world.faces[triangle_of(labels)]
     normals = faces["normal"] * facing_of(labels)[:, None]
     weights = rng.dirichlet((2, 2, 2), len(faces))
     origins = faces["corner"] + weights[:, :1] * faces["edge1"] + weights[:, 1:2] * faces["edge2"]
     directions = _scatter(rng, normals)
-    hit, _, _ = source.tracer.cast(origins + normals * faces["offset"][:, None], directions)
-    return side_label(hit, np.einsum("ni,ni->n", directions, source.world.faces["normal"][hit]) > 0)
+    hit, distance, _ = source.tracer.cast(origins + normals * faces["offset"][:, None], directions)
+    return side_label(hit, np.einsum("ni,ni->n", directions, source.world.faces["normal"][hit]) > 0), distance
 
 
 def solid_objects(source: Traceable) -> Array:
@@ -105,7 +105,7 @@ def solid_objects(source: Traceable) -> Array:
     totals = np.bincount(owner, area, len(scene.objects))
     places = (np.cumsum(totals) - totals)[:, None] + totals[:, None] * (np.arange(_SOLID_RAYS) + 0.5) / _SOLID_RAYS
     triangles = np.searchsorted(np.cumsum(area), places.ravel()).clip(0, len(area) - 1)
-    hit = _cast_from(source, np.random.default_rng(0), side_label(triangles, True))
+    hit, _ = cast_from_sides(source, np.random.default_rng(0), side_label(triangles, True))
     own_back = (hit >= 0) & (facing_of(hit) < 0) & (owner[triangle_of(hit)] == owner[triangles])
     materials = source.world.table.materials[[item.material for item in scene.objects]]
     return (own_back.reshape(-1, _SOLID_RAYS).mean(axis=1) > 0.5) & ~materials["two_sided"] & ~materials["see_through"]
@@ -183,14 +183,14 @@ def _sides_in_sight(source: Traceable, active: Array, labels: Array, size: float
     # A side too small to be landed on is seen if it looks at one that is.
     doubtful = np.flatnonzero(active & ~seen & (expected < _SURE_LANDINGS))
     for _ in range(_SECOND_LOOKS):
-        hit = _cast_from(source, rng, doubtful)
+        hit, _ = cast_from_sides(source, rng, doubtful)
         found = (hit >= 0) & seen[hit]
         seen[doubtful[found]] = True
         doubtful = doubtful[~found]
     if _is_orbited(source.scene):  # then whatever looks into the open counts too
         doubtful = np.flatnonzero(active & ~seen)
         for _ in range(_OUTWARD_LOOKS):
-            seen[doubtful[_cast_from(source, rng, doubtful) < 0]] = True
+            seen[doubtful[cast_from_sides(source, rng, doubtful)[0] < 0]] = True
     return seen, visited
 
 

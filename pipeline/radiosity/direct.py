@@ -6,7 +6,7 @@ from pipeline._jit import read_only
 from pipeline._vector import Array
 from pipeline._work import Arrays, Workers, spans
 from pipeline.mesh.topology import morton_order
-from pipeline.radiosity.lamp_light import FEW_LAMPS, Choice, Places, strong_lamps
+from pipeline.radiosity.lamp_light import AS_POINTS, FEW_LAMPS, Choice, Places, strong_lamps
 from pipeline.radiosity.panels import MOST_PANELS, find_panels
 from pipeline.radiosity.soft_light import SOFT, Request, soft_light
 from pipeline.tracing.emitters import face_flux, light_tree
@@ -67,7 +67,7 @@ class DirectLight:
     def has_soft(self) -> bool:
         return self.has_panels or self.has_sampled
 
-    def lamps(self, places: Places, chosen: Array | None = None, discs: bool = False) -> tuple[Array, Array]:
+    def lamps(self, places: Places, chosen: Array | None = None, discs: int = AS_POINTS) -> tuple[Array, Array]:
         """(N, 3) from all the lamps or the chosen ones, and what shadows take from them. See `strong_lamps`."""
         if not self.has_lamps or not len(places.points):
             return np.zeros_like(places.points), np.zeros_like(places.points)

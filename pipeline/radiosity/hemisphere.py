@@ -27,7 +27,7 @@ from pipeline._vector import (
 )
 from pipeline._work import Arrays, Workers
 from pipeline.mesh.sides import facing_of
-from pipeline.radiosity.hot_spots import SAMPLES_PER_RAY, HotSpots, find_hot_spots, left_to_samples, sample_hot_spots
+from pipeline.radiosity.hot_spots import SAMPLES_PER_RAY, HotSpots, left_to_samples, sample_hot_spots
 from pipeline.radiosity.nodes import NodeSet
 from pipeline.radiosity.patches import (
     CAST,
@@ -56,7 +56,7 @@ class Moments(NamedTuple):
     """Of each node's rays."""
 
     irradiance: Array  # (N, 3)
-    squares: Array  # one ray's mean square
+    squares: Array  # one ray's variance, plus the mean squared
     nearness: Array  # their mean inverse length
 
 
@@ -132,7 +132,7 @@ def _gather(room: _Room, starts: _Starts, nodes: Array, counts: Array, seed: int
     world, _, radiant, spots = room
     for i, node in enumerate(nodes):
         key = mix_bits(seed, node)
-        total, squares, nearness, cast = ZERO, 0.0, 0.0, 0
+        total, sampled, squares, nearness, cast = ZERO, ZERO, 0.0, 0.0, 0
         for group in range(counts[i] // RAYS_PER_ORIGIN):
             origin, outward, normal = _start(world, starts, node, group, key)
             right, up = tangents(normal)
@@ -151,9 +151,11 @@ def _gather(room: _Room, starts: _Starts, nodes: Array, counts: Array, seed: int
                 radiance = sample_hot_spots(
                     world, spots, radiant, origin, normal, group * _SAMPLES_PER_ORIGIN + k, key + 1
                 )
-                total, squares = add(total, radiance), squares + mean(radiance) ** 2
-        store(out[i].irradiance, scale(total, math.pi / max(cast, 1)))
-        out[i].squares, out[i].nearness = squares * math.pi**2 / max(cast, 1), nearness / max(cast, 1)
+                sampled, squares = add(sampled, radiance), squares + mean(radiance) ** 2
+        each = math.pi / max(cast, 1)
+        store(out[i].irradiance, scale(add(total, sampled), each))
+        out[i].squares = squares * math.pi * each + 2.0 * mean(total) * mean(sampled) * each * each
+        out[i].nearness = nearness / max(cast, 1)
 
 
 def _gather_chunk(
@@ -168,10 +170,8 @@ def _gather_chunk(
 class Hemispheres:
     """Each call casts rays of its own."""
 
-    def __init__(self, target: Traceable, radiant: Array, seen: Array, workers: Workers, seed: int) -> None:
-        """`seen` is (F, 2), for the sides of the traced faces."""
-        self._target, self.workers = target, workers
-        self._light = radiant, find_hot_spots(target.world, radiant, seen)
+    def __init__(self, target: Traceable, radiant: Array, spots: HotSpots, workers: Workers, seed: int) -> None:
+        self._target, self._light, self.workers = target, (radiant, spots), workers
         self._rng = np.random.default_rng(seed)
 
     def gather(self, label: str, nodes: NodeSet, counts: Array) -> Moments:

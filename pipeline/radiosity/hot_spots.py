@@ -12,15 +12,18 @@ import numpy as np
 from pipeline._jit import device, inline, int64
 from pipeline._vector import ZERO, Array, Vec3, add_scaled, dot, length, load, scale, sub
 from pipeline.mesh.sides import facing_of, side_label, triangle_of
+from pipeline.meshing.survey import cast_from_sides
 from pipeline.radiosity.patches import matte_radiance
 from pipeline.tracing.rays import occluded
 from pipeline.tracing.sampling import cumulate, mis_weight, pick, triangle_point, uniform
+from pipeline.tracing.traceable import Traceable
 from pipeline.tracing.world import World, face_areas, face_point
 
 SAMPLES_PER_RAY = 0.25
-_HOT = 5.0  # times the mean radiance of what is seen
-_LEAST_SHARE = 0.05  # of the light that is seen: hot spots with less are not worth their rays
-_UNSEEN_WORTH = 0.02
+_HOT = 3.0  # times the mean radiance of what is seen
+_LEAST_SHARE = 0.02  # of the light that is seen: hot spots with less are not worth their rays
+_REACH_RAYS, _LEAST_REACH = 8, 0.03
+_FAR = 1 / 30  # of the size
 
 
 class HotSpots(NamedTuple):
@@ -29,16 +32,26 @@ class HotSpots(NamedTuple):
     density: Array  # by label: the chance for each unit of area
 
 
-def find_hot_spots(world: World, radiant: Array, seen: Array) -> HotSpots:
+def _reach(target: Traceable, labels: Array, seen: Array, size: float) -> Array:
+    """For each side, about the share of its light that goes out into the room, and not into the next slat."""
+    rng, reached = np.random.default_rng(0), np.zeros(len(labels))
+    for _ in range(_REACH_RAYS):
+        hit, distance = cast_from_sides(target, rng, labels)
+        reached += (hit >= 0) & seen[hit] & (distance > _FAR * size)
+    return reached / _REACH_RAYS + _LEAST_REACH
+
+
+def find_hot_spots(target: Traceable, radiant: Array, seen: Array, size: float) -> HotSpots:
     """`radiant` is from `corner_radiance`, and `seen` is (F, 2)."""
-    radiance, area = radiant.reshape(-1, 9) @ np.full(9, 1 / 9), np.repeat(face_areas(world.faces), 2)
-    seen_flux = radiance @ (area * seen.ravel())
-    excess = np.maximum(radiance - _HOT * seen_flux / (area @ seen.ravel() + 1e-300), 0)
-    excess *= np.where(seen.ravel(), 1, _UNSEEN_WORTH)
-    if excess @ area <= _LEAST_SHARE * seen_flux:
-        excess[:] = 0
-    labels = np.flatnonzero(excess * area)
-    return HotSpots(labels, cumulate((excess * area)[labels]), excess / (excess @ area + 1e-300))
+    radiance, area = radiant.reshape(-1, 9) @ np.full(9, 1 / 9), np.repeat(face_areas(target.world.faces), 2)
+    seen = seen.ravel()
+    seen_flux = radiance @ (area * seen)
+    worth = np.maximum(radiance - _HOT * seen_flux / (area @ seen + 1e-300), 0)
+    labels = np.flatnonzero(worth * area)
+    worth[labels] *= _reach(target, labels, seen, size)
+    if worth @ area <= _LEAST_SHARE * seen_flux:
+        worth, labels = 0 * worth, labels[:0]
+    return HotSpots(labels, cumulate((worth * area)[labels]), worth / (worth @ area + 1e-300))
 
 
 @inline

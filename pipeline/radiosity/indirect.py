@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._vector import Array
-from pipeline.mesh.smoothing import hat_averages, roughness_rows, smooth
+from pipeline.mesh.smoothing import Estimate, hat_averages, roughness_rows, smooth
 from pipeline.mesh.topology import components, next_corner
 from pipeline.meshing.survey import Scale
 from pipeline.radiosity.hemisphere import RAYS_PER_ORIGIN, Hemispheres, Moments
@@ -14,23 +14,26 @@ from pipeline.radiosity.levels import display_slope
 from pipeline.radiosity.nodes import NodeSet, Regions
 from pipeline.radiosity.photons import Flux, Landed
 
-# Rays, at an effort of 1. The budget grows with the nodes that are seen, beyond a small room's.
-_PILOT_RAYS, _SMALL_PILOT_RAYS = 24, 8
+# Rays, at an effort of 1. The budget grows with the nodes that are seen, and more slowly once they must be small.
+_PILOT_BUDGET, _MOST_PILOT_RAYS = 300_000, 128
+_EVEN_SHARE = 0.4  # of the budget goes by area alone: a pilot can miss the rare, bright rays that make a blotch
 _FEWEST_RAYS, _MOST_RAYS = 16, 2048  # for a node
-_SMALL_ROOM_RAYS, _SMALL_ROOM_NODES, _RAYS_PER_NODE = 2_560_000, 10_000, 40
+_LEAST_BUDGET, _SMALL_ROOM_NODES = 1_500_000, 20_000
+_RAYS_PER_NODE, _RAYS_PER_FURTHER_NODE = 200, 40
 _SEEN_NOISE, _UNSEEN_NOISE = 0.4, 2.0  # aimed at, as shares of the tolerance
 
-_STRATIFIED = 0.3  # the variance of our stratified rays, over that of independent ones
+_STRATIFIED = 0.4  # the variance of our stratified rays, over that of independent ones
 _LEAST_CONTRAST = 0.02  # one ray's relative variance
+_MISSED_CONTRAST = 24.0  # where the pilot finds too little light, for each time that the photons bring more
 _FIREFLY = 30.0  # times the expected mean square
 _OUTLIER = 12.0  # times its region's irradiance: the most that a node with few photons may show
 _FEW_PHOTONS, _ENOUGH_PHOTONS = 4, 8
 
 # As shares of the survey's local size.
-_NATURAL_LENGTHS = (1 / 120, 1 / 24)  # see `roughness_rows`
+_NATURAL_LENGTHS = (1 / 130, 1 / 26)  # see `roughness_rows`
 _SMALL_NODE = 1 / 130
 _SMALLEST_SHARE = 0.12  # of the rays that a node would get, were it not small
-_NATURAL_PER_DISTANCE = 0.25
+_NATURAL_PER_DISTANCE = 0.2
 
 
 class Goal(NamedTuple):
@@ -66,8 +69,8 @@ def _photon_size(flux: Flux, regions: Regions, otherwise: float = 1.0) -> Array:
     return np.maximum(regions.ratio(flux.squares, flux.power, otherwise * overall), 0.5 * overall)
 
 
-def _caustics(flux: Flux, nodes: NodeSet, other_light: Array) -> tuple[Array, Array]:
-    """Each node's estimate and its standard error. Only photons carry caustics, so a sliver of surface
+def _caustics(flux: Flux, nodes: NodeSet, other_light: Array) -> Estimate:
+    """Only photons carry caustics, so a sliver of surface
     that is too small to catch many takes its region's proportion of the `other_light` instead.
     """
     regions, area, faces = nodes.regions, nodes.area, nodes.mesh.faces
@@ -80,23 +83,38 @@ def _caustics(flux: Flux, nodes: NodeSet, other_light: Array) -> tuple[Array, Ar
     # That no photon landed is no proof of darkness: one might have.
     variance = (expected + size / regions.total(area)) * size / area
     # Nor is one photon proof of a caustic, though it be far heavier than its neighbours'.
-    return estimate, np.sqrt(np.maximum(variance, flux.squares / area**2 - _FEW_PHOTONS * variance))
+    own_variance = flux.squares / area**2
+    noise = np.sqrt(np.maximum(variance, own_variance - _FEW_PHOTONS * variance))
+    return Estimate(estimate, noise, np.sqrt(np.maximum(variance, own_variance)))
 
 
-def _contrast(pilot: Moments, spread: Flux, nodes: NodeSet) -> Array:
+def _contrast(pilot: Moments, spread: Flux, nodes: NodeSet, smooth_level: Array) -> Array:
     regions, level = nodes.regions, pilot.irradiance.mean(axis=1)
     # A lucky pilot overstates the level, so the photons' level is tried too.
     by_pilot = regions.ratio(level**2, level)
     by_photons = regions.ratio(level * spread.power, level * nodes.area) + _LEAST_CONTRAST * by_pilot
     contrast = regions.ratio(pilot.squares, level) / (np.minimum(by_pilot, by_photons) + 1e-300) - 1
+    # Where a wall goes on outdoors, its bright and even side would hide the noise of the other.
+    lit = nodes.area * (level > 0)
+    contrast = np.maximum(contrast, regions.ratio(lit * pilot.squares / smooth_level**2, lit) - 1)
     # Light that the photons brought and the pilot did not find comes from a source too small for rays.
     missed = regions.ratio(spread.power, level * nodes.area, np.inf)
-    return np.where(missed > 2, np.minimum(_PILOT_RAYS * missed, 1e6), np.maximum(contrast, _LEAST_CONTRAST))
+    return np.where(missed > 2, np.minimum(_MISSED_CONTRAST * missed, 1e6), np.maximum(contrast, _LEAST_CONTRAST))
 
 
 def _size_shares(nodes: NodeSet) -> Array:
     """A small node's noise is shared with many neighbours, and covers few pixels."""
     return np.clip(np.sqrt(nodes.area) / (_SMALL_NODE * nodes.local_size), _SMALLEST_SHARE, 1)
+
+
+def _area_shares(nodes: NodeSet, lit: Array) -> Array:
+    """Of what is seen. Beyond the longest natural length, a node is far away and counts no more."""
+    area = np.minimum(nodes.area / nodes.local_size**2, _NATURAL_LENGTHS[1] ** 2) * nodes.seen * lit
+    return area / (area.sum() + 1e-300)
+
+
+def _powers_of_two(counts: Array) -> Array:
+    return 2 ** np.rint(np.log2(counts)).astype(np.int64)
 
 
 def _ray_counts(noise: _Noise, nodes: NodeSet, goal: Goal, lit: Array) -> Array:
@@ -105,19 +123,25 @@ def _ray_counts(noise: _Noise, nodes: NodeSet, goal: Goal, lit: Array) -> Array:
     wanted = noise.ray_variance * np.maximum((noise.slope / target) ** 2 - 1 / noise.photon_variance, 0)
     wanted = np.minimum(wanted, _MOST_RAYS * np.sqrt(goal.effort)) * _size_shares(nodes)
     wanted = np.maximum(wanted, 2 * _FEWEST_RAYS) * lit
-    budget = goal.effort * (_SMALL_ROOM_RAYS + _RAYS_PER_NODE * max(nodes.seen.sum() - _SMALL_ROOM_NODES, 0))
+    first = min(nodes.seen.sum(), _SMALL_ROOM_NODES)
+    budget = goal.effort * (
+        _LEAST_BUDGET + _RAYS_PER_NODE * first + _RAYS_PER_FURTHER_NODE * (nodes.seen.sum() - first)
+    )
     wanted *= min(1, budget / (wanted.sum() + 1))
+    wanted = np.maximum(wanted, np.minimum(_EVEN_SHARE * budget * _area_shares(nodes, lit), _MOST_RAYS))
     fewest = _FEWEST_RAYS if goal.effort >= 1 else RAYS_PER_ORIGIN
-    return lit * 2 ** np.rint(np.log2(np.maximum(wanted, fewest))).astype(np.int64)
+    return lit * _powers_of_two(np.maximum(wanted, fewest))
 
 
-def _combine(rays: Moments, counts: Array, by_photons: Array, noise: _Noise) -> tuple[Array, Array]:
-    """The two estimates by inverse variance, and the standard error."""
+def _combine(rays: Moments, counts: Array, by_photons: Array, noise: _Noise) -> Estimate:
+    """The two, by inverse variance."""
     # One ray that found something far brighter than the pilot did would otherwise be a spot on the wall.
     ray_variance = np.maximum(noise.ray_variance, rays.squares - _FIREFLY * (1 + noise.contrast) * noise.level**2)
     precision = counts / ray_variance + 1 / noise.photon_variance + 1e-300
     share = (counts / ray_variance / precision)[:, None]
-    return share * rays.irradiance + (1 - share) * by_photons, precision**-0.5
+    own_variance = np.maximum(rays.squares - rays.irradiance.mean(axis=1) ** 2, 0) / np.maximum(counts, 1)
+    luck = np.sqrt(np.maximum(1 / precision, _STRATIFIED * share[:, 0] ** 2 * own_variance))
+    return Estimate(share * rays.irradiance + (1 - share) * by_photons, precision**-0.5, luck)
 
 
 def _natural_lengths(nodes: NodeSet, nearness: Array, scale: Scale) -> Array:
@@ -132,16 +156,16 @@ def estimate_indirect(nodes: NodeSet, landed: Landed, hemispheres: Hemispheres, 
     averages, spread = hat_averages(nodes.mesh), landed.spread
 
     # The pilot sets the weights. It is not reused, since weights that depend on an estimate bias it.
-    full = (_size_shares(nodes) > 0.5) & (goal.effort >= 1)
-    pilot = hemispheres.gather(
-        "Measuring noise", nodes, np.where(full, _PILOT_RAYS, _SMALL_PILOT_RAYS) * (goal.gain > 0)
+    counts = np.clip(
+        goal.effort * _PILOT_BUDGET * _area_shares(nodes, goal.gain > 0), RAYS_PER_ORIGIN, _MOST_PILOT_RAYS
     )
+    pilot = hemispheres.gather("Measuring noise", nodes, _powers_of_two(counts) * (goal.gain > 0))
     guesses = (pilot.irradiance.mean(axis=1), tamed(spread, nodes).mean(axis=1))
     level = np.maximum(*(averages @ (averages @ guess) for guess in guesses)) + 1e-30
     direct = averages @ tamed(landed.direct, nodes).mean(axis=1)
     noise = _Noise(
         level,
-        _contrast(pilot, spread, nodes),
+        _contrast(pilot, spread, nodes, level),
         goal.gain * display_slope(goal.gain * (level + direct)),
         level * _photon_size(spread, nodes.regions, np.inf) / nodes.area,
     )
@@ -150,12 +174,8 @@ def estimate_indirect(nodes: NodeSet, landed: Landed, hemispheres: Hemispheres, 
     rays = hemispheres.gather("Gathering bounced light", nodes, counts)
     problems = [_combine(rays, counts, spread.lumens / nodes.area[:, None], noise)]
     if landed.caustic.lumens.any():
-        problems.append(_caustics(landed.caustic, nodes, averages @ problems[0][0] + direct[:, None]))
+        problems.append(_caustics(landed.caustic, nodes, averages @ problems[0].values + direct[:, None]))
 
     rows = roughness_rows(nodes.mesh, nodes.normals, _natural_lengths(nodes, averages @ pilot.nearness, scale))
-
-    def smoothed(problem: tuple[Array, Array]) -> Array:
-        return smooth(averages, rows, nodes.area, problem[0], problem[1], noise.slope)
-
     with ThreadPoolExecutor(hemispheres.workers.threads) as pool:
-        return np.sum(list(pool.map(smoothed, problems)), axis=0)
+        return np.sum(list(pool.map(lambda part: smooth(averages, rows, nodes.area, part, noise.slope), problems)), 0)

@@ -34,6 +34,10 @@ _RIM_RAYS, _DISC_RAYS = 8, 96  # to a sun with a size; the second only where the
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
+# How suns that have a size are taken: as points, or as discs that count as blocked from their penumbra or umbra on.
+AS_POINTS, TO_PENUMBRA, TO_UMBRA = range(3)
+
+
 class Places(NamedTuple):
     """Points of the surface."""
 
@@ -43,7 +47,7 @@ class Places(NamedTuple):
 
 class Choice(NamedTuple):
     lamps: Array  # indices
-    discs: bool  # whether suns that have a size are taken with it
+    discs: int
     most_lift: float
 
 
@@ -81,25 +85,25 @@ def _strong_share(light: Vec3, total: float) -> float:
 
 
 @device
-def _past_disc(world: World, origin: Vec3, towards: Vec3, spread: float) -> tuple[Vec3, bool]:
-    """The share of a sun's disc that is seen, and whether its rim is hidden all round."""
+def _past_disc(world: World, origin: Vec3, towards: Vec3, spread: float) -> tuple[Vec3, bool, bool]:
+    """The share of a sun's disc that is seen; whether any of its rim is hidden, and whether all of it is."""
     total, least, most = ZERO, 1.0, 0.0
     for k in range(_RIM_RAYS + _DISC_RAYS):
         inside = k - _RIM_RAYS
         if inside == 0 and least == most:
-            return scale(total, 1.0 / _RIM_RAYS), most == 0.0
+            return scale(total, 1.0 / _RIM_RAYS), most == 0.0, most == 0.0
         total = ZERO if inside == 0 else total
         radius = 1.0 if inside < 0 else math.sqrt((inside + 0.5) / _DISC_RAYS)
         x, y = circle(k / _RIM_RAYS if inside < 0 else (k * _GOLDEN) % 1.0)
         direction = normalize(to_world((spread * radius * x, spread * radius * y, 1.0), towards))
         passed = visibility(world, origin, direction, math.inf)
         total, least, most = add_scaled(total, passed, 1.0), min(least, mean(passed)), max(most, mean(passed))
-    return scale(total, 1.0 / _DISC_RAYS), False
+    return scale(total, 1.0 / _DISC_RAYS), True, False
 
 
 @kernel
 def strong_lamps(world: World, lamps: Array, choice: Choice, places: Places, out: Array) -> None:
-    """Fills (N, 2, 3): the light that arrives, and that which is blocked. A disc's counts as blocked in its umbra."""
+    """Fills (N, 2, 3): the light that arrives, and that which is blocked."""
     for i in range(len(out)):
         origin, normal = stand_at(world, load(places.points[i]), places.labels[i], choice.most_lift)
         total = _unshadowed_total(lamps, origin, normal)
@@ -109,9 +113,9 @@ def strong_lamps(world: World, lamps: Array, choice: Choice, places: Places, out
             light = scale(light, _strong_share(light, total))
             if mean(light) <= 0.0:
                 continue
-            if choice.discs and lamps[index].spread > 0.0:
-                passed, umbra = _past_disc(world, origin, arrival.direction, lamps[index].spread)
-                blocked = light if umbra else ZERO
+            if choice.discs != AS_POINTS and lamps[index].spread > 0.0:
+                passed, partly, wholly = _past_disc(world, origin, arrival.direction, lamps[index].spread)
+                blocked = light if (partly if choice.discs == TO_PENUMBRA else wholly) else ZERO
             else:
                 passed = visibility(world, origin, arrival.direction, arrival.distance)
                 blocked = sub(light, mul(light, passed))

@@ -18,6 +18,7 @@ from pipeline.meshing.proxy import Proxy
 from pipeline.meshing.sizing import gloss_edge
 from pipeline.radiosity.direct import DirectLight
 from pipeline.radiosity.hemisphere import RAYS_PER_ORIGIN, Hemispheres
+from pipeline.radiosity.hot_spots import find_hot_spots
 from pipeline.radiosity.indirect import Goal, estimate_indirect, tamed
 from pipeline.radiosity.levels import auto_exposure
 from pipeline.radiosity.nodes import NodeSet, describe_nodes
@@ -157,7 +158,9 @@ def solve_radiosity(
     landed = Landed.of(trace_photons(target, aim_photons(target, mesh), corners, workers, photons, seed)["deposits"])
     coarse, rough_direct = _rough_light(landed, every_node)
     exposure = _exposure(scene, target, mesh, every_node, coarse)
-    rays = Hemispheres(target, corner_radiance(target.world, corners, coarse), mesh.seen_sides, workers, seed)
+    radiant = corner_radiance(target.world, corners, coarse)
+    spots = find_hot_spots(target, radiant, mesh.seen_sides, mesh.survey.size)
+    rays = Hemispheres(target, radiant, spots, workers, seed)
     nodes, shown = every_node.select(
         _shown_faces(scene, mesh, every_node, exposure * coarse.max(axis=1), rays, exposure)
     )

@@ -21,7 +21,7 @@ from pipeline.mesh.topology import (
     runs,
 )
 from pipeline.radiosity.direct import DirectLight
-from pipeline.radiosity.lamp_light import Places
+from pipeline.radiosity.lamp_light import TO_PENUMBRA, TO_UMBRA, Places
 from pipeline.radiosity.levels import display_slope
 from pipeline.radiosity.soft_light import FEWEST_RAYS, SOFT
 
@@ -29,7 +29,7 @@ from pipeline.radiosity.soft_light import FEWEST_RAYS, SOFT
 _SHORTEST_EDGE = 1 / 450
 _SCAN_STEP = 1 / 500
 _SHADOW_WIDTH = 1 / 3500  # of the strip of triangles that carries a sharp shadow's edge
-_NATURAL_LENGTH = 1 / 40  # see `roughness_rows`
+_NATURAL_LENGTH = 1 / 45  # see `roughness_rows`
 
 _THINNEST = 0.2  # of the strip's width
 _MOST_SCAN_STEPS = 31
@@ -39,10 +39,11 @@ _ROUND_SHARE, _SMALLEST_ROUND = 1 / 3, 500  # of the room that is left, so that 
 _FLAT_BEND = 2.5  # times the allowed error; the error at an edge's middle is about a quarter of the bend
 _LEVELS_PER_RATIO = 75.0  # at least: an error of 1% counts as three quarters of a level
 _PRECISION = 0.3  # of the allowed error
+_TRIAL_LAXITY = 2.0  # times that, for samples that only test an edge
 _DOUBT = 2.5  # standard errors: a smaller difference may be noise, which shorter edges would only draw more finely
 _QUIET = 0.1  # 8-bit levels of noise that need no smoothing
 _TURN_SHARE = 0.3  # the visible share of a light changes with the normal less than the light does
-_RAY_BUDGET, _MOST_RAYS = 8_000_000, 2048  # to each emitter, were every node in its penumbra; at an effort of 1
+_RAY_BUDGET, _MOST_RAYS = 24_000_000, 2048  # to each emitter, were every node in its penumbra; at an effort of 1
 _PENUMBRA_RINGS = 2
 _BISECTIONS = 8
 _SUDDEN = 0.3  # of the change along an edge, within the last bisection
@@ -194,7 +195,9 @@ class ShadowMesh:
         a, b = edges.a[tried], edges.b[tried]
         middles = Places((self._places.points[a] + self._places.points[b]) / 2, edges.labels[tried])
         penumbra = self._penumbra[a] | self._penumbra[b]
-        found, _ = self._light.soft(middles, self._precision(guess[tried], a), self._most_rays[a], penumbra)
+        found, _ = self._light.soft(
+            middles, _TRIAL_LAXITY * self._precision(guess[tried], a), self._most_rays[a], penumbra
+        )
         one, other = self._soft[a], self._soft[b]
         difference = np.abs(_soft_total(found) - (_soft_total(one) + _soft_total(other)) / 2)
         noise = np.sqrt(_soft_variance(found) + (_soft_variance(one) + _soft_variance(other)) / 4)
@@ -275,14 +278,15 @@ class ShadowMesh:
         """Splits each edge that crosses a sharp shadow's border just before it, and then just after it."""
         for lamps in self._light.lamp_groups:
             blocked = np.zeros(0)
-            for side in (-0.5, 0.5):
+            for side, discs in ((-0.5, TO_PENUMBRA), (0.5, TO_UMBRA)):
+                blocked = blocked[:0] if self._light.has_discs else blocked
                 fresh = self._at(np.arange(len(blocked), len(self._soft)))
-                blocked = np.concatenate([blocked, self._light.lamps(fresh, lamps, discs=True)[1].max(axis=1)])
-                self._split_at_borders(lamps, blocked, side)
+                blocked = np.concatenate([blocked, self._light.lamps(fresh, lamps, discs)[1].max(axis=1)])
+                self._split_at_borders(lamps, discs, blocked, side)
         if self._light.has_discs:  # refinement took them as points, whose thin shadows a scan can find
-            self._sharp = self._light.lamps(self._places, discs=True)[0]
+            self._sharp = self._light.lamps(self._places, discs=TO_UMBRA)[0]
 
-    def _split_at_borders(self, lamps: Array, blocked: Array, side: float) -> None:
+    def _split_at_borders(self, lamps: Array, discs: int, blocked: Array, side: float) -> None:
         """`side` is in widths of the strip, from the border into the shadow."""
         allowed = self.allowed_error(self.irradiance, slice(None)).min(axis=1)
 
@@ -294,20 +298,20 @@ class ShadowMesh:
         if not len(busy.faces):
             return
         edges = self._edges(busy, jumps(busy))
-        along, sudden = self._find_borders(edges, lamps, blocked)
+        along, sudden = self._find_borders(edges, lamps, discs, blocked)
         along += np.sign(blocked[edges.b] - blocked[edges.a]) * side * self.shadow_width / edges.lengths
         keep = sudden & (np.minimum(along, 1 - along) * edges.lengths > 0.15 * self.shadow_width)
         if keep.any():
             self.mesh = self._split(busy, edges.half_edges[keep], along[keep]).joined(rest)
 
-    def _find_borders(self, edges: _Edges, lamps: Array, blocked: Array) -> tuple[Array, Array]:
+    def _find_borders(self, edges: _Edges, lamps: Array, discs: int, blocked: Array) -> tuple[Array, Array]:
         """How far along each edge the blocked light changes, and whether it changes there all at once."""
         start, step, before, after = np.zeros(len(edges.a)), 1.0, blocked[edges.a], blocked[edges.b]
         origins, spans = self._places.points[edges.a], self._places.points[edges.b] - self._places.points[edges.a]
         for _ in range(_BISECTIONS):
             step /= 2
             middles = Places(origins + spans * (start + step)[:, None], edges.labels)
-            value = self._light.lamps(middles, lamps, discs=True)[1].max(axis=1)
+            value = self._light.lamps(middles, lamps, discs)[1].max(axis=1)
             ahead = np.abs(value - before) < np.abs(value - after)
             start, before, after = start + step * ahead, np.where(ahead, value, before), np.where(ahead, after, value)
         return start + step / 2, np.abs(after - before) > _SUDDEN * np.abs(blocked[edges.a] - blocked[edges.b])
