@@ -11,7 +11,7 @@ import psutil
 from pipeline import __version__
 from pipeline._errors import InputError
 from pipeline._work import core_count
-from tests.benchmarks import budgets, photon_rate, scaling, versus_cycles
+from tests.benchmarks import budgets, commits, photon_rate, scaling, versus_cycles
 from tests.benchmarks.harness import ROOT, Bench, Case, Failed
 
 # Each with the configs that it runs when no case is given.
@@ -23,6 +23,9 @@ SECTIONS = {
     "size": (budgets.report_size, ("teapot",)),
     "scaling": (scaling.report, ()),
     "frames": (budgets.report_frames, ("teapot",)),
+    "bakes": (commits.report_bakes, ("teapot",)),
+    "pages": (commits.report_pages, ("teapot",)),
+    "first-run": (commits.report_first_run, ("teapot",)),
 }
 
 
@@ -32,6 +35,7 @@ def parse():
     add("cases", nargs="*", type=Path, metavar="CASE", help="a config, a model file, or a folder with config.yaml")
     add("--sections", default=",".join(SECTIONS), help="comma separated (default: %(default)s)")
     add("--peers", type=Path, metavar="PYTHON", help="a Python that has bpy, pyoidn, OpenEXR and mitsuba")
+    add("--against", default="00eb0be", metavar="COMMIT", help="for bakes, pages and first-run (default: %(default)s)")
     add("--keep", type=Path, metavar="DIR", help="keep bakes and pictures here, and reuse references")
     add("--repeats", type=int, default=1, help="time each bake this often, and take the median")
     add("--quality", choices=("draft", "normal", "high"), help="of our bakes (default: the config's)")

@@ -53,9 +53,14 @@ class Run:
     seconds: float
     peak_bytes: int
     output: str
+    cpu_seconds: float
 
 
-def measure(command, environment=None):
+def _children_cpu():
+    return os.times().children_user + os.times().children_system
+
+
+def measure(command, environment=None, folder=ROOT):
     """Runs a command to its end. Memory is polled, since a child's own high-water mark starts at its parent's."""
     peak, done = [0], threading.Event()
 
@@ -66,10 +71,10 @@ def measure(command, environment=None):
                 peak[0] = max(peak[0], process.memory_info().rss)
 
     with tempfile.TemporaryFile("w+", errors="replace") as log:
-        start = time.perf_counter()
+        start, used = time.perf_counter(), _children_cpu()
         words, environment = [str(word) for word in command], os.environ | (environment or {})
         environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed copy has its bytecode
-        process = subprocess.Popen(words, stdout=log, stderr=subprocess.STDOUT, cwd=ROOT, env=environment)
+        process = subprocess.Popen(words, stdout=log, stderr=subprocess.STDOUT, cwd=folder, env=environment)
         threading.Thread(target=watch, args=(process.pid,), daemon=True).start()
         status = process.wait()
         seconds = time.perf_counter() - start
@@ -78,7 +83,7 @@ def measure(command, environment=None):
         output = log.read()
     if status:
         raise Failed(f"{' '.join(words)} exited with {status}:\n{output[-1500:]}")
-    return Run(seconds, peak[0], output)
+    return Run(seconds, peak[0], output, _children_cpu() - used)
 
 
 def pipeline(*words):
