@@ -28,7 +28,7 @@ from pipeline.shading.display import Display
 from pipeline.shading.local import HIGHLIGHTS, SHADINGS
 from pipeline.shading.walkthrough import Walkthrough
 
-_PATHS = {"draft": 8, "normal": 32, "high": 512}  # for each pixel of the reference
+_PATHS = {"draft": 8, "normal": 16, "high": 256}  # for each pixel of the reference
 _MOST_CAMERAS = 3
 _GLOSSY_MODES = ("diffuse", "paper", "refined", "extended", "gather")
 _FEW_AND_MANY = (2, 8)  # lights, as in the paper's figure 6
