@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from pipeline._errors import InputError
 from pipeline._modes import FILM_SUFFIXES, PICTURE_SUFFIXES
+from pipeline._work import core_count
 from pipeline.cli.examples import write_examples
 from pipeline.cli.terminal import Lines, duration
 from pipeline.config.job import parse_override, read_job
@@ -21,6 +22,7 @@ from pipeline.runner.resources import in_units
 from pipeline.runner.runner import Runner, open_pool
 from pipeline.stages import pictures
 from pipeline.stages.chain import STAGES, select
+from pipeline.stages.warmup import start_warmup
 
 if TYPE_CHECKING:
     from pipeline.shading.walkthrough import Walkthrough
@@ -66,6 +68,8 @@ def _exported(options: Namespace) -> "Walkthrough | None":
 def run(options: Namespace, terminal: Lines) -> None:
     start, job = time.perf_counter(), _job(options)
     wanted, forced = select(options.until, options.start, options.stage, options.force)
+    if min(options.threads or core_count(), core_count()) > 1 and not options.scheduler:
+        terminal.on_compiling = lambda: start_warmup(wanted)
     with (
         open_pool(options.threads, options.scheduler, terminal) as pool,
         Runner(job, STAGES, pool, terminal, options.threads) as runner,

@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from pipeline.runner.progress import Progress
@@ -34,6 +35,7 @@ class Lines(Progress):
         self._printed = time.monotonic()
         self._began = (0.0, 0)  # when the current set of chunks started, and how many were done by then
         self._last = ("", 0, 0)
+        self.on_compiling: Callable[[], None] = lambda: None  # called once, when the first kernel is compiled
 
     def say(self, text: str, error: bool = False) -> None:
         stream = sys.stderr if error else sys.stdout
@@ -49,6 +51,7 @@ class Lines(Progress):
         if not self._announced:
             self._announced = True
             self.note("Compiling kernels for this machine. This takes about a minute, and happens only once.")
+            self.on_compiling()
 
     def stage_started(self, name: str) -> None:
         self._stage = name

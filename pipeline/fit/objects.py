@@ -13,6 +13,7 @@ from pipeline.fit.refined import PORTABLE_RULES, REFINED_RULES, refine_lights
 from pipeline.fit.results import ExtendedResult, FixedResult
 from pipeline.fit.samples import Batch, Predictor, Samples
 from pipeline.fit.subjects import Subject
+from pipeline.gather.directions import grid_directions, vertex_frames
 from pipeline.shading.walkthrough import MEAN_FRESNEL, Fit, pack_rgbe, unpack_rgbe
 
 _ROUGH_SAMPLES = 192  # vertices, for a first look at how much a subject's gloss shows
@@ -130,3 +131,19 @@ def fit_all_but_extended(subject: Subject, count: int, effort: float, seed: int)
     predictors = _harmonics_predictors(samples) | {name: _phong_predictor(subject, fit) for name, fit in fits.items()}
     predictors["diffuse"] = lambda vertices, _: samples.displayed(flat[vertices, :, None])
     return FixedResult(fits, mean, dict(zip(predictors, samples.errors(predictors.values()), strict=True)))
+
+
+def rehearse(rng: np.random.Generator) -> None:
+    """Fits noise on one triangle, which compiles the kernels."""
+    corners, ones, (views, solid_angles) = np.eye(3), np.ones(3), grid_directions(6)
+    geometry = (
+        corners,
+        vertex_frames(corners, np.arange(3)),
+        views.T[None].astype(np.float32),
+        solid_angles.astype(np.float32),
+    )
+    light = rng.random((3, 3, len(views))), np.arange(3), 1.0, np.zeros((3, 3), np.float32)
+    samples = Samples(*geometry, *light, ones, ones / 9, "clip", 0.2, (1.0, 1.0, 1.0), 1.0, 0 * ones, 1.0)
+    subject = Subject(samples, np.arange(3)[None], None, 1.0)
+    fit_extended_alone(subject, Settings(2, 0.0, 1.0, 0.1), 0)
+    fit_all_but_extended(subject, 1, 0.1, 0)

@@ -11,10 +11,12 @@ from pipeline._work import Arrays, Workers, spans
 from pipeline.gather.directions import grid_directions, spiral_directions, vertex_frames
 from pipeline.gather.gather_rays import Lobe, Pattern, Scratch, Solved, Surroundings, trace_sites, transfer
 from pipeline.gather.plan import LARGEST_HALF, Group, glossy_nodes, plan_gather
+from pipeline.mesh.topology import Mesh, welded_mesh
 from pipeline.meshing.meshing import BakeMesh
 from pipeline.radiosity.patches import corner_radiance, node_patches
 from pipeline.radiosity.radiosity import Radiosity
 from pipeline.scene.types import Scene
+from pipeline.shading.surface import GGX
 from pipeline.tracing.traceable import Traceable
 from pipeline.tracing.world import ray_offsets
 
@@ -68,6 +70,10 @@ def _gather_chunk(chunk: _Chunk, target: Traceable, radiant: Array, solved: Solv
     return {"radiance": np.clip(radiance / unit, 0, LARGEST_HALF).astype(np.float16)}
 
 
+def _solved(mesh: Mesh) -> Solved:
+    return Solved(mesh.node_positions, np.array(mesh.faces), 2 * ray_offsets(mesh.corners), node_patches(mesh))
+
+
 def _chunks(group: Group, normals: Array) -> list[_Chunk]:
     nodes, sampling = group.site_nodes, (group.lobe, group.grid, group.rays, group.light_samples, group.ceiling)
     parts = (np.array(nodes[a:b]) for a, b in spans(len(nodes), max(1, _RAYS_PER_CHUNK // group.rays)))
@@ -93,8 +99,7 @@ def gather_gloss(
 
     is_site = np.zeros(radiosity.vertex_count, bool)
     is_site[np.concatenate([group.site_nodes for group in groups])] = True
-    near = radiosity.mesh.select(is_site[radiosity.mesh.faces].any(axis=1))
-    solved = Solved(near.node_positions, near.faces, 2 * ray_offsets(near.corners), node_patches(near))
+    solved = _solved(radiosity.mesh.select(is_site[radiosity.mesh.faces].any(axis=1)))
     target = mesh.traceable(scene)
     radiant = corner_radiance(target.world, mesh.corner_nodes, radiosity.coarse_irradiance)
     chunks = [chunk for group in groups for chunk in _chunks(group, radiosity.normals)]
@@ -105,3 +110,12 @@ def gather_gloss(
     group_of = {index: number for number, group in enumerate(groups) for index in group.objects}
     objects = (GlossyObject(index, nodes, group_of[index]) for index, nodes in glossy_nodes(scene, radiosity).items())
     return Gathered(tuple(objects), tuple(groups), radiance, unit)
+
+
+def rehearse(target: Traceable) -> None:
+    """Gathers at one corner of a scene's own triangles, which compiles the kernels."""
+    geometry, node = target.scene.geometry, np.zeros(1, np.int64)
+    faces = geometry.triangles.astype(np.int64)
+    mesh = welded_mesh(geometry.positions, faces, np.arange(len(faces)), np.zeros(faces.shape, np.uint8))
+    chunk = _Chunk(node, geometry.normals[node], Lobe(GGX, 0.5, (1.0, 1.0, 1.0), 1.0), 6, 32, 1, LARGEST_HALF)
+    _gather_chunk(chunk, target, np.zeros((len(faces), 2, 3, 3), np.float32), _solved(mesh), 1.0, 0)
