@@ -57,6 +57,8 @@ def stand_at(world: World, point: Vec3, label: int, most_lift: float) -> tuple[V
     index, sign = triangle_of(label), facing_of(label)
     face = world.faces[index]
     outward = scale(load(face.normal), sign)
+    # Welding may have sunk the point a little, which would put it, and all that is refined around it, in the dark.
+    point = add_scaled(point, outward, min(max(dot(sub(load(face.corner), point), outward), 0.0), most_lift))
     if not face.curved:
         return add_scaled(point, outward, face.offset), outward
     # Raised towards the curved surface that the normals describe, or its facets would shadow each other (Hanika 2021).
