@@ -12,7 +12,7 @@ from pipeline.shading.walkthrough import Mirror, Part
 
 _MOST_MIRRORS = 96
 _MOST_TRIES = 400
-_LEAST_AREA = 0.005  # m2, a phone's screen. In anything smaller, a probe's parallax is as good
+_LEAST_AREA = 0.005  # m2 of mirror, or more of a duller finish. In anything smaller, a probe is as good
 _LEAST_WIDTH = 0.03  # m: likewise for the edge of a shelf, or a frame
 _SAME_TILT = np.cos(np.radians(0.5))
 _SAME_PLACE = 0.002  # m
@@ -67,9 +67,9 @@ def _likeliest_faces(faces: _Faces) -> Array:
     place = np.einsum("fi,fi->f", faces.normal[flat], faces.corners[flat, 0])
     cells = np.rint(np.column_stack([faces.normal[flat] * _TILT_CELLS, place / _PLACE_CELL])).astype(np.int64)
     _, largest, cell = np.unique(cells @ 128 ** np.arange(4), return_index=True, return_inverse=True)
-    area, votes = np.bincount(cell, faces.area[flat]), np.bincount(cell, (faces.area * faces.finish[:, 2])[flat])
+    votes = np.bincount(cell, (faces.area * faces.finish[:, 2])[flat])
     order = np.argsort(-votes, kind="stable")
-    return flat[largest[order[area[order] > _LEAST_AREA / 2][:_MOST_TRIES]]]
+    return flat[largest[order[votes[order] > _LEAST_AREA / 2][:_MOST_TRIES]]]
 
 
 def _in_plane_of(seed: int, faces: _Faces, free: Array) -> Array:
@@ -92,7 +92,8 @@ def _in_plane_of(seed: int, faces: _Faces, free: Array) -> Array:
 
 
 def _mirror_around(faces: _Faces) -> Mirror | None:
-    if (area := faces.area.sum()) < _LEAST_AREA:
+    area = faces.area.sum()
+    if faces.area @ faces.finish[:, 2] < _LEAST_AREA:
         return None
     normal = unit_rows(faces.area @ faces.normal)
     points = faces.corners.reshape(-1, 3)

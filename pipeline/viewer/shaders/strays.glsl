@@ -5,6 +5,7 @@
 const float TAG_STOPS = 16.0, DARKEST_TAG = -8.0, BRIGHTEST_TAG = 4.0;  // from white
 // By how many stops a pixel's mean must differ from both sides. A groove is darker than its sides, but not black.
 const vec2 STRAY_DARK = vec2(0.5, 0.8), STRAY_BRIGHT = vec2(0.2, 0.4);
+const float LEAST_KEPT = 0.68;  // of its sides' colour: one black sample in four leaves 0.75
 
 // Black gets the highest tag, so that a buried sample cannot cancel a sunlit one.
 float lightTag(vec3 exposedLight) {
@@ -17,6 +18,9 @@ float strayness(vec4 pixel, vec4 before, vec4 after) {
     float darker = TAG_STOPS * (min(before.a, after.a) - pixel.a), brighter = TAG_STOPS * (pixel.a - max(before.a, after.a));
     // A slat before a window is no stray.
     if (min(before.g, after.g) >= 1.0) return 0.0;
+    // Nor is a groove, which darkens more samples than a stray does.
+    float kept = dot(pixel.rgb, vec3(1.0)) / (min(dot(before.rgb, vec3(1.0)), dot(after.rgb, vec3(1.0))) + 1e-6);
+    if (kept < LEAST_KEPT) return 0.0;
     return smoothstep(STRAY_DARK.x, STRAY_DARK.y, darker) + smoothstep(STRAY_BRIGHT.x, STRAY_BRIGHT.y, brighter);
 }
 
