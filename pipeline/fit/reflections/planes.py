@@ -18,6 +18,9 @@ _SAME_TILT = np.cos(np.radians(0.5))
 _SAME_PLACE = 0.002  # m
 _SAME_PANE = 0.03  # m: the faces of thick or double glazing share one picture
 _MOST_CURVATURE = 0.35  # per metre, of the shading normals. A facet of a column has more, a bevel's pull less
+_LEAST_TURN = 0.002  # radians
+_NEARLY_LEVEL, _NEARLY_IN_PLANE = np.cos(np.radians(5)), 0.02  # a gentle curve leaves a plane by this, in m
+_ROUND_WEIGHT = 2  # a flat face is this much larger than what curves gently away from it
 _TILT_CELLS, _PLACE_CELL = 40, 0.02  # how coarsely triangles vote for a plane
 
 
@@ -27,6 +30,7 @@ class _Faces(NamedTuple):
     shading: Array  # (F, 3): the mean of its corners' normals
     area: Array
     flat: Array  # bool: shaded as a plane, and not as a facet of something round
+    bent: Array  # bool: its shading normals differ at all
     finish: Array  # (F, 3), as `Finish`
     slack: Array  # how far from a plane it may lie
     part: Array
@@ -54,9 +58,18 @@ def _faces(parts: Sequence[Part], finishes: Sequence[Finish], glass: Array) -> _
     doubled = np.cross(edges[:, 0], edges[:, 1])
     turns = np.linalg.norm(np.roll(shading, -1, axis=1) - shading, axis=2)
     flat = (turns <= _MOST_CURVATURE * np.linalg.norm(edges, axis=2)).all(axis=1)
+    bent = turns.max(axis=1) > _LEAST_TURN
     area, slack = np.linalg.norm(doubled, axis=1) / 2, np.where(glass, _SAME_PANE, _SAME_PLACE)[part]
     return _Faces(
-        corners, unit_rows(doubled), unit_rows(shading.sum(axis=1)), area, flat, np.array(finishes)[part], slack, part
+        corners,
+        unit_rows(doubled),
+        unit_rows(shading.sum(axis=1)),
+        area,
+        flat,
+        bent,
+        np.array(finishes)[part],
+        slack,
+        part,
     )
 
 
@@ -85,10 +98,15 @@ def _in_plane_of(seed: int, faces: _Faces, free: Array) -> Array:
     if len(level := within(level)):
         normal = unit_rows(faces.area[level] @ faces.normal[level])
     near = within(near)
-    # A part that is shaded round only touches the plane.
+    # A part that is shaded round only touches the plane: a bath would show a seam around its flattest patch.
     level_flat = faces.flat[near] & (facing[near] > _SAME_TILT)
-    balance = np.bincount(faces.part[near], faces.area[near] * np.where(level_flat, 1, -1))
-    return near[balance[faces.part[near]] > 0]
+    leaving = np.flatnonzero(faces.bent & (facing > _NEARLY_LEVEL))
+    leaving = leaving[np.abs((faces.corners[leaving, 0] - point) @ normal) < _NEARLY_IN_PLANE]
+    level_faces, round_faces = near[level_flat], np.setdiff1d(np.union1d(near, leaving), near[level_flat])
+    level_area, round_area = (
+        np.bincount(faces.part[some], faces.area[some], faces.part[-1] + 1) for some in (level_faces, round_faces)
+    )
+    return near[(level_area > _ROUND_WEIGHT * round_area)[faces.part[near]]]
 
 
 def _mirror_around(faces: _Faces) -> Mirror | None:

@@ -18,9 +18,9 @@ float strayness(vec4 pixel, vec4 before, vec4 after) {
     float darker = TAG_STOPS * (min(before.a, after.a) - pixel.a), brighter = TAG_STOPS * (pixel.a - max(before.a, after.a));
     // A slat before a window is no stray.
     if (min(before.g, after.g) >= 1.0) return 0.0;
-    // Nor is a groove, which darkens more samples than a stray does.
+    // Nor is a groove, which is dim but not black, and darkens more samples than a stray does.
     float kept = dot(pixel.rgb, vec3(1.0)) / (min(dot(before.rgb, vec3(1.0)), dot(after.rgb, vec3(1.0))) + 1e-6);
-    if (kept < LEAST_KEPT) return 0.0;
+    if (kept < LEAST_KEPT) darker = 0.0;
     return smoothstep(STRAY_DARK.x, STRAY_DARK.y, darker) + smoothstep(STRAY_BRIGHT.x, STRAY_BRIGHT.y, brighter);
 }
 
