@@ -44,9 +44,8 @@ class Sight:
         """Each ray's triangle or -1, and its distance or infinity. Rays pass through the (P,) `unseen` parts."""
         origins, directions = np.broadcast_arrays(origins, directions)
         triangle, distance, _ = self._tracer.cast(origins, directions)
-        for _skip in range(0 if unseen is None else _MOST_SKIPS):
-            again = np.flatnonzero(self.lies_on(triangle, unseen))
-            if not len(again):
+        for _skip in range(_MOST_SKIPS):
+            if unseen is None or not len(again := np.flatnonzero(self.lies_on(triangle, unseen))):
                 break
             gone = distance[again] + self.gap
             triangle[again], more, _ = self._tracer.cast(

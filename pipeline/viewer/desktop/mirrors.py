@@ -87,10 +87,11 @@ def frame_mirrors(mirrors: Sequence[Mirror], view: View, size: tuple[int, int]) 
             ranked.append((abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) / 8 * strength, index, outline, depth))
     ranked.sort(key=lambda entry: -entry[0])
     cut = max([_LEAST_SHOWING, *(entry[0] for entry in ranked[_MOST_DRAWN:])])
+    shares = [min((entry[0] / cut - 1) / (_FULLY_SHOWING - 1), 1) for entry in ranked]
     return [
-        Framed(index, min((showing / cut - 1) / (_FULLY_SHOWING - 1), 1), *_frame(mirrors[index], *seen, view, size))
-        for showing, index, *seen in ranked
-        if showing > cut
+        Framed(index, share, *_frame(mirrors[index], outline, depth, view, size))
+        for share, (_, index, outline, depth) in zip(shares, ranked, strict=True)
+        if share > 0
     ]
 
 

@@ -160,7 +160,7 @@ class ShaderPath:
             lights, count = _virtual_lights(fit, look.lights), _padded(len(fit.positions))
             defines = ["PHONG" if look.mode in FIXED_FUNCTION_FITS else "EXTENDED", look.drawn_shading.upper()]
         if fit and part.sharp and _SOURCE_UNITS.keys() & reading:
-            lights = np.append(lights, _lamps(part.sharp, look.lights))
+            lights = np.vstack([lights.reshape(-1, 4), _lamps(part.sharp, look.lights).reshape(-1, 4)])
             defines += _sharp_defines(part.sharp, material)
         defines += [*reading, f"LIGHTS {count}", f"{material.alpha_mode.upper()}", *["LAYERED"] * mesh.batch.layered]
 

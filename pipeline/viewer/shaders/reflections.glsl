@@ -89,7 +89,8 @@ Tap blurTap(Lobe lobe, int i, int taps, vec2 heading) {
     vec3 direction = 2.0 * vh * h - lobe.v;
     float unmasked = clamp(dot(direction, lobe.n) / lobe.alpha, 0.0, 1.0);
     float weight = rest * max(vh, 0.0) * unmasked + 1e-6;
-    return Tap(direction, weight * vec4(reflectance(lobe, vh), 1.0), TAP_OVERLAP * sqrt(6.2831853 * stride / rest) / rest);
+    float width = TAP_OVERLAP * sqrt(6.2831853 * stride / rest) / rest;
+    return Tap(direction, weight * vec4(reflectance(lobe, vh), 1.0), width);
 }
 
 vec4 mirrorAt(vec4 place, float texels) {
@@ -99,7 +100,8 @@ vec4 mirrorAt(vec4 place, float texels) {
 
 #ifdef MENDING
 vec3 mendedMirror(vec4 own, vec4 place, vec2 across) {
-    vec4 stride = vec4(across * place.w, 0.0, 0.0), before = mirrorAt(place - stride, 0.0), after = mirrorAt(place + stride, 0.0);
+    vec4 stride = vec4(across * place.w, 0.0, 0.0);
+    vec4 before = mirrorAt(place - stride, 0.0), after = mirrorAt(place + stride, 0.0);
     return mended(own, before, after, strayness(own, before, after));
 }
 #endif
@@ -195,10 +197,12 @@ vec3 fromProbe(vec3 point, Lobe lobe, float pixelTurn) {
     vec3 onward = reach * reflect(-lobe.v, lobe.n);
     float pixel = max(PIXEL_BLUR * pixelTurn * probeScale.x, 1.0), texels = lobe.width * probeScale.x;
 #if defined(FAINT) && defined(BLURRED)
-    if (mirrorNormal != vec3(0.0)) pixel = max(pixel, GUESS_BLUR * dot(lobe.n, lobe.v) * probeScale.x);  // hides a floor's parallax
+    // Blur hides the parallax of a floor, which is too wide for one probe.
+    if (mirrorNormal != vec3(0.0)) pixel = max(pixel, GUESS_BLUR * dot(lobe.n, lobe.v) * probeScale.x);
 #endif
 #ifdef FAINT
-    float way = probeGuess(start, onward, probeGuess(start, onward, 1.0, log2(GUESS_BLUR * probeScale.x)), log2(max(texels, pixel)));
+    float way = probeGuess(start, onward, 1.0, log2(GUESS_BLUR * probeScale.x));
+    way = probeGuess(start, onward, way, log2(max(texels, pixel)));
 #else
     float way = probeHit(start, onward, log2(max(max(texels, 1.0), MARCH_BLUR * probeScale.x)));
 #endif

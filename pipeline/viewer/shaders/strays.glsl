@@ -15,7 +15,8 @@ float lightTag(vec3 exposedLight) {
 
 // In [0, 1], from the pixels on either side. Colours have white at 1.
 float strayness(vec4 pixel, vec4 before, vec4 after) {
-    float darker = TAG_STOPS * (min(before.a, after.a) - pixel.a), brighter = TAG_STOPS * (pixel.a - max(before.a, after.a));
+    float darker = TAG_STOPS * (min(before.a, after.a) - pixel.a);
+    float brighter = TAG_STOPS * (pixel.a - max(before.a, after.a));
     // A slat before a window is no stray.
     if (min(before.g, after.g) >= 1.0) return 0.0;
     // Nor is a groove, which is dim but not black, and darkens more samples than a stray does.

@@ -16,7 +16,8 @@ function featuresOf({ positions: p, triangles }) {
     for (let i = 0; i < 3; i++) {
       const j = (i + 1) % 3, k = (i + 2) % 3;
       features[at + i] = (p[a + i] + p[b + i] + p[c + i]) / 3;
-      features[at + 3 + i] = (p[b + j] - p[a + j]) * (p[c + k] - p[a + k]) - (p[b + k] - p[a + k]) * (p[c + j] - p[a + j]);
+      features[at + 3 + i] = (p[b + j] - p[a + j]) * (p[c + k] - p[a + k]);
+      features[at + 3 + i] -= (p[b + k] - p[a + k]) * (p[c + j] - p[a + j]);
     }
     const length = Math.sqrt(features[at + 3] ** 2 + features[at + 4] ** 2 + features[at + 5] ** 2) || 1;
     for (let i = 3; i < FEATURES; i++) features[at + i] /= length;
@@ -53,7 +54,7 @@ function split(features, members, most) {
 function vertexLitFrom({ positions, normals }, triangles, alpha) {
   const unit = normals instanceof Float32Array ? 1 : 32767;
   const apart = (values, a, b) =>
-    Math.sqrt((values[a] - values[b]) ** 2 + (values[a + 1] - values[b + 1]) ** 2 + (values[a + 2] - values[b + 2]) ** 2);
+    Math.hypot(values[a] - values[b], values[a + 1] - values[b + 1], values[a + 2] - values[b + 2]);
   let [sum, total] = [0, 1e-30];
   for (let t = 0; t < triangles.length; t += 3) {
     const a = 3 * triangles[t], b = 3 * triangles[t + 1], c = 3 * triangles[t + 2];

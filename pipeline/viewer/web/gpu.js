@@ -104,7 +104,9 @@ export class Gpu {
     const indexType = triangles instanceof Uint16Array ? gl.UNSIGNED_SHORT : gl.UNSIGNED_INT;
     return (ranges) => {
       gl.bindVertexArray(vertexArray);
-      for (const [start, end] of ranges) gl.drawElements(gl.TRIANGLES, end - start, indexType, start * triangles.BYTES_PER_ELEMENT);
+      for (const [start, end] of ranges) {
+        gl.drawElements(gl.TRIANGLES, end - start, indexType, start * triangles.BYTES_PER_ELEMENT);
+      }
     };
   }
 

@@ -60,8 +60,9 @@ export function frameMirror(mirror, outline, view, canvasSize) {
   const coarseness = 2 ** clamp(Math.round(Math.log2(hiddenPixels)), 0, 2);
   const shrink = Math.max(coarseness, Math.sqrt((canvasSize[0] * canvasSize[1]) / MOST_MIRROR_PIXELS));
   const size = canvasSize.map((side) => Math.ceil(side / shrink));
+  const reach = blurred ? Math.min(BLUR_REACH * most ** 2, MOST_BLUR_REACH) : 0;
   const [[left, right], [bottom, top]] = size.map((side, axis) => {
-    const margin = (blurred ? Math.min(BLUR_REACH * most ** 2, MOST_BLUR_REACH) / norm(view.spans[axis]) : 0) + 2 / side;
+    const margin = reach / norm(view.spans[axis]) + 2 / side;
     const places = outline.map((corner) => corner[axis]);
     const [low, high] = [Math.min(...places) - margin, Math.max(...places) + margin].map((x) => (side * (x + 1)) / 2);
     return blurred ? [low, high] : [Math.floor(low), Math.ceil(high)].map((texel) => clamp(texel, 0, side));
@@ -70,7 +71,8 @@ export function frameMirror(mirror, outline, view, canvasSize) {
   const depth = depthBefore(mirror, view.eye);
   const mirrored = view.inMirror(mirror.normal, depth, mirror.clearance + DEPTH_CLEARANCE * depth, window);
   const viewport = blurred ? [0, 0, ...size] : [left, bottom, right - left, top - bottom];
-  return { view: mirrored, size, viewport, blurred, faint: blurred && mirror.strength < FAINT_STRENGTH, depth, ...readingOf(mirrored, size, viewport) };
+  const faint = blurred && mirror.strength < FAINT_STRENGTH;
+  return { view: mirrored, size, viewport, blurred, faint, depth, ...readingOf(mirrored, size, viewport) };
 }
 
 function readingOf({ eye, rows, spans }, size, viewport) {

@@ -89,13 +89,15 @@ export class Painter {
     const { gl, gpu } = this;
     const solids = items.filter(hasInside);
     if (!solids.length) return;
-    const program = gpu.program("inside", SURFACE_VERTEX, SCENE_HEAD + insideSource, { ...targetDefines(pass), LIGHTS: 0 });
+    const defines = { ...targetDefines(pass), LIGHTS: 0 };
+    const program = gpu.program("inside", SURFACE_VERTEX, SCENE_HEAD + insideSource, defines);
     gpu.use(program, pass.uniforms, { nudge: NUDGE.inside });
     gl.cullFace(gl.FRONT);
     gl.polygonOffset(4, 8); // with less, backs win some samples along silhouettes
     for (const { part, clusters, ways } of solids) {
-      const draw = (ways[`inside ${pass.picture}`] ??= gpu.mesh(program, { position: part.positions }, clusters.triangles));
-      draw(rangesOf(clusters.inView(pass.view, -1)));
+      const key = `inside ${pass.picture}`;
+      ways[key] ??= gpu.mesh(program, { position: part.positions }, clusters.triangles);
+      ways[key](rangesOf(clusters.inView(pass.view, -1)));
     }
     gl.polygonOffset(0, 0);
     gl.cullFace(gl.BACK);
@@ -114,7 +116,8 @@ export class Painter {
     const reach = ({ part }) => norm(subtract(boxCentre(part.box), pass.view.eye));
     const filtering = { ...pass, filtering: true };
     // A picture's alpha stays that of what lies behind. The canvas's marks the pixels that layers touch.
-    const [marking, adding] = pass.picture ? [[gl.ZERO, gl.ONE], [gl.ZERO, gl.ONE]] : [[gl.ONE, gl.ZERO], [gl.ONE, gl.ONE]];
+    const marking = pass.picture ? [gl.ZERO, gl.ONE] : [gl.ONE, gl.ZERO];
+    const adding = [pass.picture ? gl.ZERO : gl.ONE, gl.ONE];
     pass.beginLayers?.();
     gl.depthMask(false);
     gl.enable(gl.BLEND);
@@ -133,10 +136,11 @@ export class Painter {
   #drawPart(item, pass, stage) {
     const { mirror, probe } = pass.sourcesOf?.(item) ?? {};
     const mode = mirror || probe ? "extended" : item.part.fits[pass.mode] ? pass.mode : "diffuse";
-    const reading = pass.filtering ? { FILTERING: 1 } : { ...(mirror && { MIRRORED: 1, ...this.mending }), ...(probe && { PROBED: 1 }) };
-    const defines = { ...targetDefines(pass), ...reading };
+    const reading = { ...(mirror && { MIRRORED: 1, ...this.mending }), ...(probe && { PROBED: 1 }) };
+    const defines = { ...targetDefines(pass), ...(pass.filtering ? { FILTERING: 1 } : reading) };
     const clusters = item.clusters.inView(pass.view);
-    const fine = (cluster) => mode === "extended" && !pass.filtering && isVertexLit(cluster, pass.view.eye, pass.blurred);
+    const fine = (cluster) =>
+      mode === "extended" && !pass.filtering && isVertexLit(cluster, pass.view.eye, pass.blurred);
     this.gl.polygonOffset(...LAYER_OFFSET.map((step) => step * (item.part.layer ?? 0)));
     for (const vertexLit of [false, true]) {
       const ranges = rangesOf(clusters.filter((cluster) => fine(cluster) === vertexLit));

@@ -61,7 +61,8 @@ export class Reflections {
     pictures.fill(mirrorMap, gl.TEXTURE_2D, size, viewport, draw);
     if (blurred) pictures.mipmap(gl.TEXTURE_2D, mirrorMap);
     const mirrorScale = [texelsPerRadian, 1 / pass.uniforms.exposure, share];
-    return { mirrorMap, mirrorMatrix, mirrorBounds, mirrorScale, mirrorTexel: size.map((side) => (blurred ? 0 : 1 / side)) };
+    const mirrorTexel = size.map((side) => (blurred ? 0 : 1 / side));
+    return { mirrorMap, mirrorMatrix, mirrorBounds, mirrorScale, mirrorTexel };
   }
 
   /** Its uniforms. A probe is drawn once, with gloss averaged over views; but large mirrors show their own probes. */

@@ -37,8 +37,9 @@ export function isSeeThrough(material) {
 
 /** How wide the highlights of a part's `extended` fit are, for their prominence. 0 if only pixels can be lit. */
 export function highlightWidth({ fits, sharp }, { lobe: { roughness }, metallicRoughnessTexture }) {
-  if (!fits.extended?.lights.length || metallicRoughnessTexture || (sharp && roughness <= FULLY_SHARP_ROUGHNESS)) return 0;
-  const x = sharp ? Math.min((roughness - FULLY_SHARP_ROUGHNESS) / (NEVER_SHARP_ROUGHNESS - FULLY_SHARP_ROUGHNESS), 1) : 1;
+  const fading = (roughness - FULLY_SHARP_ROUGHNESS) / (NEVER_SHARP_ROUGHNESS - FULLY_SHARP_ROUGHNESS);
+  const x = sharp ? Math.min(fading, 1) : 1;
+  if (!fits.extended?.lights.length || metallicRoughnessTexture || x <= 0) return 0;
   const lightsShare = x * x * (3 - 2 * x);
   return (roughness / lightsShare) ** 2;
 }
@@ -105,7 +106,9 @@ export function surfaceInputs(part, material, mode, mirrors) {
   if (sharp) addSharp(inputs, sharp, mirrors[sharp.mirror], count);
   if (sharp && material.lobe.roughness > CLEAR_ROUGHNESS) defines.BLURRED = 1;
   if (sharp && Math.max(uniforms.metallic, ...material.lobe.f0) < BRIGHT_FINISH) defines.FAINT = 1;
-  if (defines.FAINT && !material.metallicRoughnessTexture && material.lobe.roughness > SATIN_ROUGHNESS) defines.SATIN = 1;
+  if (defines.FAINT && !material.metallicRoughnessTexture && material.lobe.roughness > SATIN_ROUGHNESS) {
+    defines.SATIN = 1;
+  }
   return inputs;
 }
 
@@ -119,7 +122,9 @@ const colorsOf = (lights) => lights.flatMap((light) => (light ? [...light.color,
 
 /** A table's columns become the attributes weights0, weights1 and so on, from the number `first`. */
 function addWeights({ attributes }, table, count, first, groups) {
-  for (let group = 0; group < groups; group++) attributes[`weights${first + group}`] = fourColumns(table, count, 4 * group);
+  for (let group = 0; group < groups; group++) {
+    attributes[`weights${first + group}`] = fourColumns(table, count, 4 * group);
+  }
 }
 
 function addVirtualLights(inputs, fit, extended, count) {

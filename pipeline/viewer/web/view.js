@@ -48,12 +48,14 @@ export class View {
   /** As `rayFromScreen`, for the pixels of a viewport. */
   rayFromPixel([left, bottom, width, height]) {
     const [right, up] = [scale(this.spans[0], 2 / width), scale(this.spans[1], 2 / height)];
-    return [...right, ...up, ...addScaled(addScaled(this.spans[2], right, -left - width / 2), up, -bottom - height / 2)];
+    const corner = addScaled(addScaled(this.spans[2], right, -left - width / 2), up, -bottom - height / 2);
+    return [...right, ...up, ...corner];
   }
 
   sees({ low, high }) {
     for (const [x, y, z, offset] of this.planes) {
-      if (x * (x > 0 ? high : low)[0] + y * (y > 0 ? high : low)[1] + z * (z > 0 ? high : low)[2] + offset < 0) return false;
+      const deepest = x * (x > 0 ? high : low)[0] + y * (y > 0 ? high : low)[1] + z * (z > 0 ? high : low)[2];
+      if (deepest + offset < 0) return false;
     }
     return true;
   }

@@ -15,7 +15,9 @@ Gloss ambientGloss(vec3 base, vec3 n, vec3 v, float alpha) {
     return Gloss(base, base * ambientFresnel(max(dot(n, v), MIN_VIEW_COSINE), alpha));
 }
 
-void addLight(inout Gloss gloss, vec3 point, vec3 n, vec3 v, float alpha, vec4 place, vec4 color, float radius, float weight) {
+void addLight(
+    inout Gloss gloss, vec3 point, vec3 n, vec3 v, float alpha, vec4 place, vec4 color, float radius, float weight
+) {
     vec2 lobe = extendedLobe(n, v, towardsLight(place, point), alpha, color.a, radius);
     vec3 light = weight * lobe.x * color.rgb;
     gloss.all += light;
@@ -24,5 +26,6 @@ void addLight(inout Gloss gloss, vec3 point, vec3 n, vec3 v, float alpha, vec4 p
 
 // Spelt out, since a software renderer pays dearly for an index that is not a constant.
 // surfaces.js defines ADD_LIGHTS as a list of groups, and the stage says what their WEIGHTS are.
-#define ADD_LIGHT(g, i) addLight(gloss, point, n, v, alpha, lightPositions[4 * g + i], lightColors[4 * g + i], lightRadii[g][i], w[i]);
+#define LIGHT(g, i) lightPositions[4 * g + i], lightColors[4 * g + i], lightRadii[g][i]
+#define ADD_LIGHT(g, i) addLight(gloss, point, n, v, alpha, LIGHT(g, i), w[i]);
 #define ADD_GROUP(g) { vec4 w = WEIGHTS(g); ADD_LIGHT(g, 0) ADD_LIGHT(g, 1) ADD_LIGHT(g, 2) ADD_LIGHT(g, 3) }

@@ -21,7 +21,8 @@ vec3 mendedAcross(vec4 own, ivec2 pixel, ivec2 across) {
     float stray = strayness(own, before, after);
     for (int i = -WIRE_REACH; i <= WIRE_REACH && stray > 0.0; i++) {
         ivec2 along = pixel + i * across.yx;
-        if (closeness(along) > STANDING_OFF * max(closeness(along - 2 * across), closeness(along + 2 * across))) stray = 0.0;
+        float sides = max(closeness(along - 2 * across), closeness(along + 2 * across));
+        if (closeness(along) > STANDING_OFF * sides) stray = 0.0;
     }
     return mended(own, before, after, stray);
 }

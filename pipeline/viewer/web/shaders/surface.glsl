@@ -118,7 +118,8 @@ Shaded shade() {
     Shaded shaded = Shaded(vec3(0.0), dielectric * transmission * (1.0 - strongest * faces), 1.0);
 #if defined(SHARP) && !defined(BLENDED)
     // At a slant, what is reflected does not pass.
-    shaded.through *= 1.0 - coat.a * schlick(clamp(dot(normalize(vNormal), normalize(eye - vPosition)), MIN_VIEW_COSINE, 1.0));
+    float facing = dot(normalize(vNormal), normalize(eye - vPosition));
+    shaded.through *= 1.0 - coat.a * schlick(clamp(facing, MIN_VIEW_COSINE, 1.0));
 #endif
 #if defined(MASKED)
     // A ramp one pixel wide, for alpha to coverage.

@@ -5,7 +5,7 @@ import { Painter } from "../painter.js";
 import { Reflections } from "../reflections.js";
 import { boxAround } from "../vectors.js";
 
-/** For each probe, its uniforms, with `cubeOf(faces, size)` as its map. The walkthrough has typed arrays and decoded images. */
+/** For each probe, its uniforms, with `cubeOf(faces, size)` as its map. Arrays and images are decoded. */
 export function drawProbes(walkthrough, cubeOf) {
   const gl = document.createElement("canvas").getContext("webgl2", { antialias: false, depth: false });
   if (!gl) throw new Error("The browser gives no WebGL 2 context to draw the walkthrough's reflections in.");

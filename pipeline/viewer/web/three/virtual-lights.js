@@ -65,7 +65,8 @@ export async function applyVirtualLights(gltf, { mode, stops = 0 } = {}) {
       mesh.geometry.setAttribute(name, new THREE.BufferAttribute(array, size, array instanceof Uint8Array));
     }
     mesh.material = dress(mesh.geometry, material, inputs, part.layer ?? 0);
-    mesh.onBeforeRender = (renderer, scene, camera, geometry, drawn) => prepareDraw(renderer, camera, mesh, drawn, handle);
+    mesh.onBeforeRender = (renderer, scene, camera, geometry, drawn) =>
+      prepareDraw(renderer, camera, mesh, drawn, handle);
     owned.push(mesh.geometry, ...[mesh.material].flat());
   }
   if (sky) {
