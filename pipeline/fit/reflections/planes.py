@@ -20,7 +20,6 @@ _SAME_PANE = 0.03  # m: the faces of thick or double glazing share one picture
 _MOST_CURVATURE = 0.35  # per metre, of the shading normals. A facet of a column has more, a bevel's pull less
 _LEAST_TURN = 0.002  # radians
 _NEARLY_LEVEL, _NEARLY_IN_PLANE = np.cos(np.radians(5)), 0.02  # a gentle curve leaves a plane by this, in m
-_ROUND_WEIGHT = 2  # a flat face is this much larger than what curves gently away from it
 _TILT_CELLS, _PLACE_CELL = 40, 0.02  # how coarsely triangles vote for a plane
 
 
@@ -106,7 +105,7 @@ def _in_plane_of(seed: int, faces: _Faces, free: Array) -> Array:
     level_area, round_area = (
         np.bincount(faces.part[some], faces.area[some], faces.part[-1] + 1) for some in (level_faces, round_faces)
     )
-    return near[(level_area > _ROUND_WEIGHT * round_area)[faces.part[near]]]
+    return near[(level_area > round_area)[faces.part[near]]]
 
 
 def _mirror_around(faces: _Faces) -> Mirror | None:

@@ -36,7 +36,7 @@ const float CONTACT_TEXELS = 1.5;
 #ifdef BLURRED
 const vec2 CONTACT = vec2(0.75, 0.95);
 #else
-const vec2 CONTACT = vec2(0.93, 0.98), CONTACT_GLARE = vec2(0.25, 0.45);
+const vec2 CONTACT = vec2(0.93, 0.98);
 #endif
 const float TAP_OVERLAP = 0.7;  // a filtered texel is wider than its spacing
 const mat2 GOLDEN_TURN = mat2(-0.73736888, 0.67549029, -0.67549029, -0.73736888);
@@ -113,10 +113,6 @@ vec3 fromMirror(vec3 point, float eyeDistance, Lobe lobe) {
     vec4 lift = mirrorMatrix * vec4(lobe.n * CONTACT_TEXELS / mirrorScale.x, 0.0);
     float nearness = mirrorAt(onward + lift, 0.0).a;
     lift *= smoothstep(CONTACT.x, CONTACT.y, nearness);
-#ifndef BLURRED
-    // A clear picture is disturbed only where the outside would glare.
-    lift *= smoothstep(CONTACT_GLARE.x, CONTACT_GLARE.y, mirrorAt(onward, 0.0).g);
-#endif
     onward += lift;
     vec4 sharpest = mirrorAt(onward, 0.0);
 #ifdef BLURRED

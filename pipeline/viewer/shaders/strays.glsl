@@ -5,7 +5,7 @@
 const float TAG_STOPS = 16.0, DARKEST_TAG = -8.0, BRIGHTEST_TAG = 4.0;  // from white
 // By how many stops a pixel's mean must differ from both sides. A groove is darker than its sides, but not black.
 const vec2 STRAY_DARK = vec2(0.5, 0.8), STRAY_BRIGHT = vec2(0.2, 0.4);
-const float LEAST_KEPT = 0.68;  // of its sides' colour: one black sample in four leaves 0.75
+const float LEAST_KEPT = 0.48;  // of its sides' colour: two dark samples in four leave more
 
 // Black gets the highest tag, so that a buried sample cannot cancel a sunlit one.
 float lightTag(vec3 exposedLight) {
