@@ -20,7 +20,7 @@ _UNSEEN_WORTH = 0.03  # of a surface that no known viewpoint sees: often the out
 _TESTED_FACES = 30_000
 _FARTHEST_LOOKOUT = 0.5  # m
 _WELD_CELL = 1e-3  # m
-_SAMPLE_POINTS, _SAMPLE_RAYS = 48, 6
+_SAMPLE_POINTS, _SAMPLE_RAYS = 96, 8
 _STRAYING_COST = 0.15  # the share of the view that a probe must gain to move by its surface's own radius
 _TEXELS_PER_METRE = 1600  # of prominent surface: a chrome ball half a metre wide gets 512
 _SMALLEST, _LARGEST = 64, 512
@@ -104,7 +104,11 @@ def place_probe(
     steps = np.concatenate([np.zeros((1, 3)), 0.15 * _DIRECTIONS, 0.5 * _DIRECTIONS])
     places = islands.lookout[host] + islands.radius[host] * steps
     seen = sight.sees(np.repeat(places, len(reflected), axis=0), np.tile(reflected, (len(places), 1)), unseen)
-    view = seen.reshape(len(places), -1).sum(axis=1) / max(len(reflected), 1)
+    # A window or a lamp counts for more than a wall, and the sky as much as the brightest of them.
+    worth, hit = np.zeros(len(reflected)), triangle[outward] >= 0
+    worth[hit] = np.sqrt(sight.radiance(triangle[outward][hit]).mean(axis=1))
+    worth[~hit] = worth.max(initial=0) or 1
+    view = seen.reshape(len(places), -1) @ worth / (worth.sum() + 1e-30)
     # Leaving the centre costs as much again as a long step: parallax is least there.
     straying = np.linalg.norm(steps, axis=1) + 0.5 * steps.any(axis=1)
     return places[(view - _STRAYING_COST * straying).argmax()]  # type: ignore[no-any-return]
