@@ -31,6 +31,7 @@ const float TAIL_REACHED = 0.91;  // taps stop short of GGX's endless tail
 const float LEAST_BLUR = 0.3;  // texels: a narrower lobe takes one tap
 const float PIXEL_BLUR = 2.0;  // a reflection turns twice as fast as the normal
 const float GUESS_BLUR = 0.2;  // radians: a first guess of distance should not catch on outlines
+const float MOST_PIXEL_BLUR = 0.25;  // radians: with more, every outline would catch the window, and glow
 const float CONTACT_TEXELS = 1.5;
 // The nearness from which a thing stands on the mirror. A blurred picture has wider texels.
 #ifdef BLURRED
@@ -191,7 +192,8 @@ vec3 fromProbe(vec3 point, Lobe lobe, float pixelTurn) {
     vec3 start = point - probePlace;
     float reach = length(start) + 1e-4;
     vec3 onward = reach * reflect(-lobe.v, lobe.n);
-    float pixel = max(PIXEL_BLUR * pixelTurn * probeScale.x, 1.0), texels = lobe.width * probeScale.x;
+    float pixel = max(min(PIXEL_BLUR * pixelTurn, MOST_PIXEL_BLUR) * probeScale.x, 1.0);
+    float texels = lobe.width * probeScale.x;
 #if defined(FAINT) && defined(BLURRED)
     // Blur hides the parallax of a floor, which is too wide for one probe.
     if (mirrorNormal != vec3(0.0)) pixel = max(pixel, GUESS_BLUR * dot(lobe.n, lobe.v) * probeScale.x);
