@@ -1,13 +1,14 @@
 """A walkthrough as JSON: the body of the glTF extension in docs/formats.md, which the web page also carries."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pipeline._vector import Array
-from pipeline.scene.types import Material
+from pipeline.scene.types import Image, Material
+from pipeline.shading.surface import sheen_veil
 from pipeline.shading.walkthrough import Fit, Part, Sharp, Walkthrough
 
 EXTENSION = "VL_walkthrough"
@@ -33,6 +34,14 @@ def plain(value: Any) -> Any:
     return [plain(item) for item in value] if isinstance(value, tuple | list) else value
 
 
+# A material's keys that are left out while they have these values, their defaults.
+_UNSTATED = {
+    key: value
+    for key, value in plain(Material()).items()
+    if key.startswith(("normal", "occlusion", "clearcoat", "sheen"))
+}
+
+
 def describe_scene(walkthrough: Walkthrough, store: Store) -> Json:
     """Everything but the parts and the images."""
     described = {
@@ -45,7 +54,7 @@ def describe_scene(walkthrough: Walkthrough, store: Store) -> Json:
         "guide": plain(walkthrough.guide),
         "mirrors": plain(walkthrough.mirrors),
         "probes": plain(walkthrough.probes),
-        "materials": [_describe_material(material) for material in walkthrough.materials],
+        "materials": [_describe_material(material, walkthrough.images) for material in walkthrough.materials],
     }
     if (sky := walkthrough.sky) is not None:
         radiance = store("radiance", np.asarray(sky, np.float32).reshape(-1, 3))
@@ -62,6 +71,7 @@ def describe_part(part: Part, store: Store) -> Json:
         "triangles": part.triangles.astype(np.uint16 if len(part.positions) < 0xFFFF else np.uint32),
         "light": part.light,
         "meanGloss": part.mean_gloss,
+        "lean": part.lean,
     }
     return {
         "name": part.name,
@@ -74,10 +84,20 @@ def describe_part(part: Part, store: Store) -> Json:
     }
 
 
-def _describe_material(material: Material) -> Json:
-    """The material's own fields, and what shading derives from them, so that a viewer need not."""
+def _describe_lobe(material: Material) -> Json:
     derived = {"f0": material.dielectric_f0, "f90": material.dielectric_f90, "roughness": material.lobe_roughness}
-    return {**plain(material), "lobe": {key: plain(value) for key, value in derived.items()}}
+    return {key: plain(value) for key, value in derived.items()}
+
+
+def _describe_material(material: Material, images: Sequence[Image]) -> Json:
+    """The material's own fields, and what shading derives from them, so that a viewer need not."""
+    described = {key: value for key, value in plain(material).items() if _UNSTATED.get(key) != value}
+    described["lobe"] = _describe_lobe(material)
+    if material.sheened:
+        described["lobe"]["veil"] = plain(sheen_veil(material, images))
+    if material.layered:
+        described["bare"] = _describe_lobe(material.bare) | {"diffuseShare": float(material.diffuse_share)}
+    return described
 
 
 def _describe_fit(fit: Fit, store: Store) -> Json:

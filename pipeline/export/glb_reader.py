@@ -132,10 +132,9 @@ def _camera(described: Json) -> Camera:
 
 def _material(described: Json, images: tuple[Image, ...]) -> Material:
     material = _typed(Material, described)
-    for texture in material.textures:
-        if texture is not None:
-            _index(texture.image, images, "image")
-            _index(texture.uv_set, range(2), "UV set")
+    for texture in material.maps.values():
+        _index(texture.image, images, "image")
+        _index(texture.uv_set, range(2), "UV set")
     _require(material.ior >= 0 and material.shininess >= 0, f"material {material.name!r} has a negative value")
     return material
 
@@ -258,6 +257,7 @@ class _Reader:
             fits={name: self.fit(name, fit, count) for name, fit in described["fits"].items() if name in FITS},
             sharp=self.sharp(described["sharp"], count) if "sharp" in described else None,
             layer=_typed(int, described.get("layer", 0)),
+            lean=four("lean", np.uint8, None),
         )
 
     def sharp(self, described: Json, count: int) -> Sharp:

@@ -1,6 +1,5 @@
 """What each image is used for, and the colour that its unseen texels should have."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,15 @@ from pipeline.scene.types import Material, Texture
 from pipeline.shading.walkthrough import Walkthrough
 
 _FAINTEST_BLEND = 4 / 255  # under this alpha, paint programs leave any colour
+_CHANNELS = {
+    "metallic_roughness_texture": "GB",
+    "occlusion_texture": "R",
+    "transmission_texture": "R",
+    "clearcoat_texture": "R",
+    "clearcoat_roughness_texture": "G",
+    "specular_texture": "",
+    "sheen_roughness_texture": "",
+}
 
 
 class Use(NamedTuple):
@@ -33,12 +41,12 @@ class Use(NamedTuple):
     def reads_alpha(self) -> bool:
         if self.slot == "base_color_texture":
             return self.material.alpha_mode != "opaque"
-        return not self.is_color and self.slot != "metallic_roughness_texture"
+        return self.slot in ("specular_texture", "sheen_roughness_texture")
 
-
-def texture_slots(material: Material) -> dict[str, Texture]:
-    values = {field.name: getattr(material, field.name) for field in dataclasses.fields(material)}
-    return {slot: value for slot, value in values.items() if isinstance(value, Texture)}
+    @property
+    def channels(self) -> str:
+        """Those of red, green and blue that are read."""
+        return _CHANNELS.get(self.slot, "RGB")
 
 
 def image_uses(walkthrough: Walkthrough) -> dict[int, list[Use]]:
@@ -46,7 +54,7 @@ def image_uses(walkthrough: Walkthrough) -> dict[int, list[Use]]:
     uses: dict[int, list[Use]] = {}
     for index in sorted({part.material for part in walkthrough.parts if part.triangles.size}):
         material = walkthrough.materials[index]
-        for slot, texture in texture_slots(material).items():
+        for slot, texture in material.maps.items():
             uses.setdefault(texture.image, []).append(Use(material, slot, texture))
     return uses
 

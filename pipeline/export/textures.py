@@ -12,7 +12,7 @@ import PIL.Image
 
 from pipeline._vector import Array
 from pipeline._work import core_count
-from pipeline.export.texture_uses import bled, image_uses, texture_slots
+from pipeline.export.texture_uses import bled, image_uses
 from pipeline.mesh.topology import area_normals
 from pipeline.shading.walkthrough import Walkthrough
 
@@ -133,8 +133,9 @@ def _sources(walkthrough: Walkthrough) -> dict[int, _Source]:
         pixels = bled(walkthrough.images[index].pixels, uses)
         has_alpha = any(use.reads_alpha for use in uses) and bool((pixels[..., 3] < 255).any())
         bands = list(PIL.Image.fromarray(pixels).split()[: 3 + has_alpha])
-        if all(use.slot == "metallic_roughness_texture" for use in uses):
-            bands[0] = PIL.Image.new("L", bands[0].size)  # red is not read
+        for band, name in enumerate("RGB"):
+            if not any(name in use.channels for use in uses):
+                bands[band] = PIL.Image.new("L", bands[band].size)
         is_color, is_pixel_art = all(use.is_color for use in uses), any(use.texture.nearest for use in uses)
         sources[index] = _Source(bands, is_color, is_pixel_art, areas[index] ** _AREA_POWER)
     return sources
@@ -145,7 +146,7 @@ def _tile_areas(walkthrough: Walkthrough) -> dict[int, float]:
     areas: dict[int, float] = defaultdict(lambda: 1e-12)
     for part in walkthrough.parts:
         triangles = part.triangles[:: len(part.triangles) // _SAMPLED_TRIANGLES + 1]
-        for texture in texture_slots(walkthrough.materials[part.material]).values():
+        for texture in walkthrough.materials[part.material].maps.values():
             covered = float(np.linalg.norm(area_normals(part.positions[triangles].astype(np.float64)), axis=1).sum())
             copies = _uv_area(texture.coordinates(part.uvs[triangles.ravel()]).reshape(-1, 3, 2))
             texels = walkthrough.images[texture.image].pixels[..., 0].size

@@ -21,8 +21,8 @@ _MOST_STAND_INS = 16
 _SEAM_STEPS = 4096  # UVs and colours that differ by less than one of these are the same
 
 
-def matte_parts(scene: Scene, radiosity: Radiosity, display: Display) -> dict[int, tuple[Part, Array]]:
-    """By object: a part with no gloss, and the node of each of its vertices."""
+def matte_parts(scene: Scene, radiosity: Radiosity, display: Display, leans: Array | None = None) -> dict[int, tuple[Part, Array]]:
+    """By object: a part with no gloss, and the node of each of its vertices. `leans` are by node."""
     mesh, scene, result = radiosity.mesh, radiosity.proxy.of(scene), {}
     surfaces, positions = mean_surfaces(scene.materials, scene.images), mesh.node_positions
     tinted = np.zeros(len(scene.objects), bool)
@@ -56,6 +56,7 @@ def matte_parts(scene: Scene, radiosity: Radiosity, display: Display) -> dict[in
             colors,
             triangles.reshape(-1, 3).astype(np.int32),
             pack_rgbe(np.full_like(light, 1 / display.exposure) if material.unlit else light),
+            lean=leans[nodes] if leans is not None and material.has_relief else None,
         )
         result[index] = (part, nodes)
     return result
@@ -64,8 +65,7 @@ def matte_parts(scene: Scene, radiosity: Radiosity, display: Display) -> dict[in
 def select_triangles(part: Part, triangles: Array) -> tuple[Part, Array]:
     """Some of a matte part, and which vertices that keeps."""
     kept, faces = compact(part.triangles[triangles], len(part.positions))
-    arrays = {name: getattr(part, name)[kept] for name in ("positions", "normals", "uvs", "colors", "light")}
-    return replace(part, triangles=faces.astype(np.int32), **arrays), kept
+    return part.with_vertices(kept, faces.astype(np.int32)), kept
 
 
 def select_vertices(fit: Fit, rows: Array) -> Fit:

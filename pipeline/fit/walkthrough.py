@@ -136,9 +136,10 @@ def fit_walkthrough(
     max_lights: int = MAX_EXTENDED_LIGHTS,
     target_error: float = 1.5,
     seed: int = 0,
+    leans: Array | None = None,
 ) -> Fitted:
     settings = _full_settings(radiosity, display, quality, max_lights, target_error)
-    glossy, matte = subjects(scene, radiosity, gathered, display), matte_parts(scene, radiosity, display)
+    glossy, matte = subjects(scene, radiosity, gathered, display), matte_parts(scene, radiosity, display, leans)
     results = _fit_groups(glossy, allot(gathered.groups, glossy, settings), workers, lights, seed)
 
     parts, summaries = {index: [part] for index, (part, _) in matte.items()}, {}

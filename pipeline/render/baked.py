@@ -4,6 +4,7 @@ from pipeline._errors import InputError
 from pipeline._modes import BAKED_MODES
 from pipeline._work import Workers
 from pipeline.render.fitted import fitted_lighting, shade_fitted, shade_toned
+from pipeline.render.layered import layering_of, shade_layered
 from pipeline.render.layers import Paint, join_parts, render_layers
 from pipeline.render.local import local_lighting, shade_local
 from pipeline.render.picture import Picture
@@ -25,9 +26,10 @@ def paint_for(
     lighting = fitted_lighting(walkthrough, mode, camera.position, shading)
     if mode in FIXED_FUNCTION_FITS:
         return Paint(shade_toned, (lighting, walkthrough.display), toned=True)
+    layering = layering_of(walkthrough) if mode == "extended" else None
     if mode == "extended" and walkthrough.probes:
-        return Paint(shade_reflecting, (lighting, Mirrored(walkthrough, join_parts(walkthrough))))
-    return Paint(shade_fitted, (lighting,))
+        return Paint(shade_reflecting, (lighting, Mirrored(walkthrough, join_parts(walkthrough)), layering))
+    return Paint(shade_layered, (lighting, layering))
 
 
 def render_baked(

@@ -46,6 +46,29 @@ class FittedLighting(NamedTuple):
     flat: bool
 
 
+class Lobes(NamedTuple):
+    """For each hit, a glossy lobe that is shaded in place of its material."""
+
+    weight: Array  # (N,)
+    f90: Array
+    alpha: Array
+    normal: Array  # (N, 3)
+    f0: Array
+
+    @classmethod
+    def empty(cls, count: int) -> "Lobes":
+        return cls(*np.zeros((3, count)), *np.zeros((2, count, 3)))
+
+
+NO_LOBES = Lobes.empty(0)
+
+
+@inline
+def only_gloss(s: Surface, lobes: Lobes, row: int) -> Surface:
+    f0, f90, alpha = load(lobes.f0[row]), lobes.f90[row], lobes.alpha[row]
+    return Surface(s.base, ZERO, f0, f90, alpha, ZERO, s.through, s.opacity, s.coat_f0, s.coat_f90, s.model)
+
+
 def _light_rows(fit: Fit | None) -> Array:
     if fit is None:
         return np.zeros((0, 10), np.float32)
@@ -87,11 +110,11 @@ def fitted_lighting(walkthrough: Walkthrough, mode: str, eye: Vec3, shading: str
 
 
 def shade_fitted(
-    hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting, kept: Array | None = None
+    hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting, kept: Array | None = None, lobes: Lobes = NO_LOBES
 ) -> Array:
     """Radiance, except on parts with a Phong fit, which give displayed values. `kept` scales each hit's gloss."""
     colors = np.empty((len(hits.ray), 3), np.float32)
-    _shade(hits, surfaces, table, lighting, np.ones(len(colors)) if kept is None else kept, colors)
+    _shade(hits, surfaces, table, lighting, np.ones(len(colors)) if kept is None else kept, lobes, colors)
     return colors
 
 
@@ -175,7 +198,7 @@ def _lobe_sum(
 
 @kernel
 def _shade(
-    hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting, kept: Array, colors: Array
+    hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting, kept: Array, given: Lobes, colors: Array
 ) -> None:
     for i in range(len(colors)):
         triangle, u, v = hits.triangle[i], hits.uv[i, 0], hits.uv[i, 1]
@@ -200,6 +223,8 @@ def _shade(
             continue
 
         surface = surface_of(surfaces, table, triangle, u, v)
+        if len(given.weight):
+            surface, normal = only_gloss(surface, given, i), load(given.normal[i])
         color = add(surface.emission, mul(surface.albedo, interpolate(lighting.light, corners, u, v)))
         fresnel, lobes = MEAN_FRESNEL, ZERO
         if lighting.kind[part] == _EXTENDED and kept[i] > 0.0:

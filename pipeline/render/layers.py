@@ -68,6 +68,9 @@ class Hits(NamedTuple):
     ray: Array  # (N,) int32
     weight: Array  # (N, 3) float32: the share of the surface's own colour that reaches the eye
 
+    def some(self, rows: Array | slice) -> "Hits":
+        return Hits(*(values[rows] for values in self))
+
 
 class Paint(NamedTuple):
     """One way to colour the hits."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from pipeline._jit import inline, kernel
 from pipeline._vector import ZERO, Array, Vec3, add, add_scaled, cross, dot, load, mix, mul, normalize, store, unit_rows
-from pipeline.render.fitted import FittedLighting, shade_fitted
+from pipeline.render.fitted import FittedLighting, Lobes, only_gloss, shade_fitted
+from pipeline.render.layered import Layering, with_layers
 from pipeline.render.layers import (
     SAMPLES,
     Hits,
@@ -20,7 +21,7 @@ from pipeline.render.layers import (
     surface_of,
 )
 from pipeline.shading.models import schlick
-from pipeline.shading.reflections import MIN_LAMP_ALPHA, sharp_share
+from pipeline.shading.reflections import FULLY_SHARP_ROUGHNESS, MIN_LAMP_ALPHA, sharp_share
 from pipeline.shading.surface import MaterialTable, Surface
 from pipeline.shading.walkthrough import MIN_VIEW_COSINE, Walkthrough, unpack_rgbe, unpack_weights
 
@@ -79,17 +80,25 @@ class Mirrored:
 
 
 def shade_reflecting(
-    hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting, mirrored: Mirrored
+    hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting, mirrored: Mirrored, layering: Layering | None
 ) -> Array:
     """(N, 4): radiance, and `_Spots.passing`."""
 
     def shade(hits: Hits, sample: Array, importance: Array, blur: Array, bounce: int) -> Array:
         """`sample` is the camera ray that each hit stems from, and `blur` the largest alpha on the way."""
+
+        def shade_some(rows: Array | slice, lobes: Lobes) -> Array:
+            return shade_lobe(hits.some(rows), lobes, sample[rows], importance[rows], blur[rows], bounce)
+
+        return with_layers(hits, surfaces, table, lighting.light, layering, shade_some)
+
+    def shade_lobe(hits: Hits, lobes: Lobes, sample: Array, importance: Array, blur: Array, bounce: int) -> Array:
         spots = _Spots(*np.zeros((4, len(sample))), *np.zeros((5, len(sample), 3)))
-        _inspect(hits, surfaces, table, mirrored.smooth, np.maximum(_GLINT_SPREAD * blur, MIN_LAMP_ALPHA), spots)
+        _inspect(hits, surfaces, table, mirrored.smooth, lobes, np.maximum(_GLINT_SPREAD * blur, MIN_LAMP_ALPHA), spots)
         cosine = np.einsum("ni,ni->n", spots.normal, hits.to_eye)
         reflectance = _fresnel(spots.f0, spots.f90, cosine)
         importance = importance * hits.weight.max(axis=1) * spots.share * reflectance.max(axis=1)
+        importance *= lobes.weight if len(lobes.weight) else 1
         reflected = reflectance * spots.mean_gloss
         followed = (importance > _LEAST_IMPORTANCE * bounce) & (bounce < _MOST_BOUNCES)
         if followed.any():
@@ -101,7 +110,7 @@ def shade_reflecting(
             arriving = mix_layers(onward, shade(onward, *history, bounce + 1), *sky)
             pools = _pools(sample, surfaces.triangle_part[hits.triangle], spots.alpha > _CLEAR_ALPHA)
             reflected[followed] = _pooled(rays, arriving, pools)[followed]
-        own = shade_fitted(hits, surfaces, table, lighting, 1 - spots.share)
+        own = shade_fitted(hits, surfaces, table, lighting, 1 - spots.share, lobes)
         sharp = spots.share[:, None] * (reflected + spots.highlights)
         return np.column_stack([own + sharp, spots.passing]).astype(np.float32)
 
@@ -163,7 +172,7 @@ def _lamp_lobe(surface: Surface, least_alpha: float, n: Vec3, v: Vec3, to_lamp: 
 
 @kernel
 def _inspect(
-    hits: Hits, surfaces: Surfaces, table: MaterialTable, smooth: _Smooth, least_alpha: Array, spots: _Spots
+    hits: Hits, surfaces: Surfaces, table: MaterialTable, smooth: _Smooth, given: Lobes, least_alpha: Array, spots: _Spots
 ) -> None:
     for i in range(len(hits.ray)):
         triangle, u, v = hits.triangle[i], hits.uv[i, 0], hits.uv[i, 1]
@@ -174,9 +183,13 @@ def _inspect(
         surface, to_eye = surface_of(surfaces, table, triangle, u, v), load(hits.to_eye[i])
         point = interpolate(surfaces.positions, corners, u, v)
         normal = normalize(interpolate(surfaces.normals, corners, u, v))
-        spots.share[i], spots.alpha[i], spots.f90[i] = sharp_share(np.sqrt(surface.alpha)), surface.alpha, surface.f90
         if surface.opacity == 1.0:
             spots.passing[i] -= surface.coat_f90 * schlick(max(dot(normal, to_eye), MIN_VIEW_COSINE))
+        if len(given.weight):
+            surface, normal = only_gloss(surface, given, i), load(given.normal[i])
+        has_lights = table.materials[surfaces.part_material[part]].roughness > np.float32(FULLY_SHARP_ROUGHNESS)
+        spots.share[i] = sharp_share(np.sqrt(surface.alpha)) if has_lights else 1.0
+        spots.alpha[i], spots.f90[i] = surface.alpha, surface.f90
         store(spots.f0[i], surface.f0)
         store(spots.point[i], point)
         store(spots.normal[i], normal)

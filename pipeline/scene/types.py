@@ -135,6 +135,13 @@ class Material:
         return max(self.dielectric_f0)
 
     @property
+    def diffuse_share(self) -> float:
+        """About what the bake's gloss leaves to the diffuse lobe. Baked light has been multiplied by it."""
+        f0 = max(self.dielectric_f0)
+        both_faces = f0 * (1 + self.transmission * (2 / (1 + f0) - 1))
+        return 1.0 if self.model.endswith("phong") else max(1 - both_faces, 1e-3)
+
+    @property
     def lobe_roughness(self) -> float:
         """The GGX roughness whose highlight is as wide as this material's."""
         if self.model == "phong":

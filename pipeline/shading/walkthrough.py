@@ -12,6 +12,7 @@ extended, in radiance
              * sphere_lobe(.., light_alpha2(alpha, width[i]), light_size2(radius[i], distance^2)))
     where a card has `card_lobe` and `ambient_fresnel` instead. On a part with `sharp`, the share `sharp_share`
     of that gloss gives way to a picture of the bake in the mirror direction, plus the highlights of real lamps.
+    A `layered` material has this gloss twice, for its coat and for what is under it: see `pipeline.render.layered`.
 paper, refined and portable, in displayed values (OpenGL with a local viewer and a separate specular colour)
     min(1, fit.base * texel + min(1, weights * sum of color[i] * blinn_lobe(.., shininess)))
     where texel is the base-colour texture as stored, in sRGB, or 1. The inner min is taken at the vertices
@@ -139,12 +140,14 @@ class Part:
     fits: dict[str, Fit] = field(default_factory=dict)  # by the names in FITS; empty on a matte part
     sharp: Sharp | None = None
     layer: int = 0  # how many surfaces lie too close behind it for a depth buffer to tell them apart
+    lean: Array | None = None  # (V, 4) uint8, where the material `has_relief`: see `pipeline.shading.relief`
 
     def with_vertices(self, rows: Array, triangles: Array) -> "Part":
         """These of its vertices, in this order, and new `triangles` among them."""
         arrays = {name: getattr(self, name)[rows] for name in ("positions", "normals", "uvs", "colors", "light")}
         fits = {name: replace(fit, base=fit.base[rows], weights=fit.weights[rows]) for name, fit in self.fits.items()}
         mean_gloss = None if self.mean_gloss is None else self.mean_gloss[rows]
+        arrays["lean"] = None if self.lean is None else self.lean[rows]
         if sharp := self.sharp:
             enclosure = None if sharp.enclosure is None else sharp.enclosure[rows]
             sharp = replace(sharp, weights=sharp.weights[rows], enclosure=enclosure)

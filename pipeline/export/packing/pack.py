@@ -15,7 +15,6 @@ from pipeline.export.packing import quantising
 from pipeline.export.packing.prediction import Predictor, Residuals, geometric_predictors, parallelogram, raster
 from pipeline.export.packing.quantising import Quantised
 from pipeline.export.packing.traversal import MOVE_KINDS, Traversal, traverse
-from pipeline.export.texture_uses import texture_slots
 from pipeline.mesh.topology import distinct_rows
 from pipeline.scene.types import Material
 from pipeline.shading.walkthrough import Part, Walkthrough, unpack_rgbe
@@ -127,6 +126,8 @@ class _Packer:
                 return quantising.uvs(values, self.uv_step(material))
             case ("colors",):
                 return quantising.tints(values)
+            case ("lean",):
+                return quantising.leans(values)
             case ("light",):
                 return quantising.radiance(unpack_rgbe(values), self.exposure, quantising.LIGHT_STEP)
             case ("meanGloss",) | ("fits", "extended", "base"):
@@ -145,7 +146,7 @@ class _Packer:
         texels = [
             max(self.walkthrough.images[texture.image].pixels.shape[:2])
             * float(np.abs(np.reshape(texture.transform, (2, 3))[:, :2]).max())
-            for texture in texture_slots(material).values()
+            for texture in material.maps.values()
         ]
         return 1 / max([1 / _COARSEST_UV_STEP, *(_UV_STEPS_PER_TEXEL * count for count in texels)])
 
@@ -187,11 +188,10 @@ def _light_columns(lights: list[Json], decimals: int) -> Json:
 
 def _drawn(part: Part, material: Material) -> Part:
     """The part without what the page never reads."""
-    used_sets = {texture.uv_set for texture in texture_slots(material).values()}
+    used_sets = {texture.uv_set for texture in material.maps.values()}
     fits = {name: fit for name, fit in part.fits.items() if name != "portable"}
     uvs = np.where([column // 2 in used_sets for column in range(4)], part.uvs, 0) if used_sets else part.uvs[:0]
-    has_other_maps = any(slot not in ("base_color_texture", "emission_texture") for slot in texture_slots(material))
-    needs_normals = fits or material.glossy or has_other_maps
+    needs_normals = fits or material.glossy or material.layered
     return replace(part, fits=fits, uvs=uvs, normals=part.normals if needs_normals else part.normals[:0])
 
 

@@ -108,7 +108,7 @@ def _least_roughness(material: Material) -> float:
 
 def normals(values: Array, triangles: Array, material: Material) -> Quantised:
     """Octahedral coordinates, then a correction that only the flat faces of mirroring surfaces have."""
-    roughness = _least_roughness(material)
+    roughness = min(_least_roughness(material), material.clearcoat_roughness if material.coated else 1)
     wanted = _NORMAL_STEPS_PER_LOBE / max(roughness**2, 1e-6)
     steps = int(np.clip(2 ** math.ceil(math.log2(wanted)), _FEWEST_NORMAL_STEPS, _MOST_NORMAL_STEPS))
     on_octahedron = values / np.maximum(np.abs(values).sum(axis=1, keepdims=True), 1e-20)
@@ -132,6 +132,11 @@ def uvs(values: Array, finest: float) -> Quantised:
 def tints(values: Array) -> Quantised:
     levels = np.rint(np.sqrt(np.clip(values, 0, 1)) * _TINT_STEPS)
     return Quantised(levels, "edge", {"kind": "squared", "steps": _TINT_STEPS})
+
+
+def leans(packed: Array) -> Quantised:
+    """Every other level, which keeps 128, the byte of no lean, and both sides' flags."""
+    return _weights(packed, np.array([128, 128, 128, 1]))
 
 
 def shares(packed: Array, steps: float) -> Quantised:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.scene.types import Material
+from pipeline.scene.types import Array, Material, Texture
 from pipeline.shading.reflections import NEVER_SHARP_ROUGHNESS
 from pipeline.shading.surface import mean_texel
 from pipeline.shading.walkthrough import Walkthrough
@@ -20,14 +20,20 @@ class Finish(NamedTuple):
     prominence: float
 
 
+def _roughness_range(factor: float, texture: Texture | None, walkthrough: Walkthrough) -> Array:
+    green = walkthrough.images[texture.image].pixels[::3, ::3, 1] if texture else 255
+    return factor / 255 * np.percentile(green, [_STRAY_TEXELS, 100 - _STRAY_TEXELS])
+
+
 def smooth_finish(material: Material, walkthrough: Walkthrough) -> Finish | None:
     """None if virtual lights draw all of the material's gloss."""
-    least = most = material.lobe_roughness
-    if texture := material.metallic_roughness_texture:
-        green = walkthrough.images[texture.image].pixels[::3, ::3, 1]
-        least, most = (most / 255 * np.percentile(green, [_STRAY_TEXELS, 100 - _STRAY_TEXELS])).tolist()
-    if not material.glossy or least >= NEVER_SHARP_ROUGHNESS:
+    texture = material.metallic_roughness_texture
+    lobes = [(material.bare.lobe_roughness, texture)] * material.bare.glossy
+    lobes += [(material.clearcoat_roughness, material.clearcoat_roughness_texture)] * material.coated
+    ranges = [_roughness_range(*lobe, walkthrough) for lobe in lobes]
+    if not (smooth := [pair for pair in ranges if pair[0] < NEVER_SHARP_ROUGHNESS]):
         return None
+    least, most = float(np.min(smooth)), float(np.max(smooth))
     metallic = material.metallic * mean_texel(walkthrough.images, texture, srgb=False)[2]
     coat = max(material.dielectric_f0) * (1 + material.transmission)
     reflectance = min(metallic * max(material.base_color) + (1 - metallic) * coat, 1)
