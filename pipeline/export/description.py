@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline._vector import Array
 from pipeline.scene.types import Image, Material
-from pipeline.shading.surface import sheen_veil
+from pipeline.shading.surface import veil_of
 from pipeline.shading.walkthrough import Fit, Part, Sharp, Walkthrough
 
 EXTENSION = "VL_walkthrough"
@@ -93,8 +93,8 @@ def _describe_material(material: Material, images: Sequence[Image]) -> Json:
     """The material's own fields, and what shading derives from them, so that a viewer need not."""
     described = {key: value for key, value in plain(material).items() if _UNSTATED.get(key) != value}
     described["lobe"] = _describe_lobe(material)
-    if material.sheened:
-        described["lobe"]["veil"] = plain(sheen_veil(material, images))
+    if material.has_relief:
+        described["lobe"]["veil"] = plain(veil_of(material, images))
     if material.layered:
         described["bare"] = _describe_lobe(material.bare) | {"diffuseShare": float(material.diffuse_share)}
     return described

@@ -21,7 +21,9 @@ _MOST_STAND_INS = 16
 _SEAM_STEPS = 4096  # UVs and colours that differ by less than one of these are the same
 
 
-def matte_parts(scene: Scene, radiosity: Radiosity, display: Display, leans: Array | None = None) -> dict[int, tuple[Part, Array]]:
+def matte_parts(
+    scene: Scene, radiosity: Radiosity, display: Display, leans: Array | None = None
+) -> dict[int, tuple[Part, Array]]:
     """By object: a part with no gloss, and the node of each of its vertices. `leans` are by node."""
     mesh, scene, result = radiosity.mesh, radiosity.proxy.of(scene), {}
     surfaces, positions = mean_surfaces(scene.materials, scene.images), mesh.node_positions

@@ -3,7 +3,7 @@
 from pipeline._errors import InputError
 from pipeline._modes import BAKED_MODES
 from pipeline._work import Workers
-from pipeline.render.fitted import fitted_lighting, shade_fitted, shade_toned
+from pipeline.render.fitted import fitted_lighting, shade_toned
 from pipeline.render.layered import layering_of, shade_layered
 from pipeline.render.layers import Paint, join_parts, render_layers
 from pipeline.render.local import local_lighting, shade_local

@@ -110,7 +110,12 @@ def fitted_lighting(walkthrough: Walkthrough, mode: str, eye: Vec3, shading: str
 
 
 def shade_fitted(
-    hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting, kept: Array | None = None, lobes: Lobes = NO_LOBES
+    hits: Hits,
+    surfaces: Surfaces,
+    table: MaterialTable,
+    lighting: FittedLighting,
+    kept: Array | None = None,
+    lobes: Lobes = NO_LOBES,
 ) -> Array:
     """Radiance, except on parts with a Phong fit, which give displayed values. `kept` scales each hit's gloss."""
     colors = np.empty((len(hits.ray), 3), np.float32)
@@ -198,7 +203,13 @@ def _lobe_sum(
 
 @kernel
 def _shade(
-    hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting, kept: Array, given: Lobes, colors: Array
+    hits: Hits,
+    surfaces: Surfaces,
+    table: MaterialTable,
+    lighting: FittedLighting,
+    kept: Array,
+    given: Lobes,
+    colors: Array,
 ) -> None:
     for i in range(len(colors)):
         triangle, u, v = hits.triangle[i], hits.uv[i, 0], hits.uv[i, 1]

@@ -104,6 +104,7 @@ def _split(
         first, normal = load(surfaces.positions[a]), normalize(interpolate(surfaces.normals, corners, u, v))
         patch = Patch(
             normal,
+            view,
             np.float64(layering.beams[a, 3]),
             interpolate4(surfaces.uvs, corners, u, v),
             interpolate4(surfaces.colors, corners, u, v),

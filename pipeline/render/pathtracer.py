@@ -102,7 +102,8 @@ def _radiance(stage: _Stage, origin: Vec3, direction: Vec3, path: int, seed: int
                 break
             origin = leave(hit, direction)
             continue
-        layers, view = layers_of(world, more, index, u, v, hit), scale(direction, -1.0)
+        view = scale(direction, -1.0)
+        layers = layers_of(world, more, index, u, v, hit, view)
         if world.faces[index].emitter >= 0:
             weight = mis_weight(density, tree_pdf(world, emitters, index, last_point, last_normal, hit.position))
             # A coat dims a lamp to the eye, but the scene is lit by all that the lamp gives, as in the bake.

@@ -80,7 +80,12 @@ class Mirrored:
 
 
 def shade_reflecting(
-    hits: Hits, surfaces: Surfaces, table: MaterialTable, lighting: FittedLighting, mirrored: Mirrored, layering: Layering | None
+    hits: Hits,
+    surfaces: Surfaces,
+    table: MaterialTable,
+    lighting: FittedLighting,
+    mirrored: Mirrored,
+    layering: Layering | None,
 ) -> Array:
     """(N, 4): radiance, and `_Spots.passing`."""
 
@@ -172,7 +177,13 @@ def _lamp_lobe(surface: Surface, least_alpha: float, n: Vec3, v: Vec3, to_lamp: 
 
 @kernel
 def _inspect(
-    hits: Hits, surfaces: Surfaces, table: MaterialTable, smooth: _Smooth, given: Lobes, least_alpha: Array, spots: _Spots
+    hits: Hits,
+    surfaces: Surfaces,
+    table: MaterialTable,
+    smooth: _Smooth,
+    given: Lobes,
+    least_alpha: Array,
+    spots: _Spots,
 ) -> None:
     for i in range(len(hits.ray)):
         triangle, u, v = hits.triangle[i], hits.uv[i, 0], hits.uv[i, 1]

@@ -4,12 +4,13 @@ Only the path tracer and `render` compile this.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeline._jit import device, inline
-from pipeline._vector import ONE, ZERO, Array, Vec3, add_scaled, cross, dot, largest, load, mul, normalize, scale
+from pipeline._vector import ONE, ZERO, Array, Vec3, add, add_scaled, cross, dot, largest, load, mul, normalize, scale
 from pipeline.scene.types import Image, Material
 from pipeline.shading.models import schlick
 from pipeline.shading.surface import (
@@ -24,6 +25,7 @@ from pipeline.shading.surface import (
 
 COAT_F0 = 0.04  # as `CLEARCOAT_F0`, which no kernel may import
 _FLAT_BYTE = 128 / 255  # a flat normal map holds 127 or 128, as there is no byte for 0
+_LOWEST_REFLECTION = 0.05  # the sine of its height over the surface
 
 _MAPS = (
     "normal",
@@ -61,6 +63,7 @@ class Patch(NamedTuple):
     """A point of a triangle, as its maps see it."""
 
     normal: Vec3  # interpolated, on the side that is seen
+    view: Vec3  # towards the eye
     facing: float  # 1 on the front, and -1 on the back of a two-sided face, where bumps are dents
     uvs: Vec4
     color: Vec4
@@ -85,7 +88,8 @@ def layer_table(materials: Sequence[Material], images: Sequence[Image]) -> Layer
     for m, maps in zip(materials, numbers, strict=True):
         axes = (np.multiply(m.normal_axes, size) for size in (m.normal_scale, m.clearcoat_normal_scale))
         rows.append((m.layered, m.sheen_color, *axes, *(getattr(m, name) for name in _FACTORS), *maps))
-    return LayerTable(material_records([m.bare for m in materials], images)[0], np.array(rows, _LAYERS), textures)
+    bare = [replace(m.bare, normal_texture=None) for m in materials]
+    return LayerTable(material_records(bare, images)[0], np.array(rows, _LAYERS), textures)
 
 
 @inline
@@ -119,6 +123,17 @@ def _mapped_normal(textures: Array, texels: Array, index: int, axes: Array, patc
 
 
 @device
+def _reflecting(mapped: Vec3, patch: Patch) -> Vec3:
+    """The mapped normal, turned back just so far that it mirrors the eye to somewhere above the surface."""
+    view, n = patch.view, patch.normal
+    mirrored = add_scaled(scale(view, -1.0), mapped, 2.0 * max(dot(view, mapped), 0.0))
+    lift = min(_LOWEST_REFLECTION, 0.9 * dot(view, n)) - dot(mirrored, n)
+    if lift <= 0.0 or dot(view, n) <= 0.0:
+        return mapped
+    return normalize(add(view, normalize(add_scaled(mirrored, n, lift))))
+
+
+@device
 def _texel(textures: Array, texels: Array, index: int, uvs: Vec4, srgb: bool) -> tuple[Vec3, float]:
     """White where there is no map."""
     return sample_texture(textures, texels, index, uvs, srgb) if index >= 0 else (ONE, 1.0)
@@ -132,14 +147,16 @@ def layers_at(table: MaterialTable, more: LayerTable, index: int, patch: Patch) 
     tint = scale(_texel(textures, texels, m.specular_color_map, uvs, srgb)[0], strength)
     open_share = 1.0 + m.occlusion_strength * (_texel(textures, texels, m.occlusion_map, uvs, linear)[0][0] - 1.0)
     bare = MaterialTable(more.bare, table.textures, texels)
+    surface = tinted_surface_at(bare, index, uvs, patch.color, (tint[0], tint[1], tint[2], strength), open_share)
+    normal = _mapped_normal(textures, texels, m.normal_map, m.normal_axes, patch)
     return Layers(
-        tinted_surface_at(bare, index, uvs, patch.color, (tint[0], tint[1], tint[2], strength), open_share),
-        _mapped_normal(textures, texels, m.normal_map, m.normal_axes, patch),
+        surface,
+        _reflecting(normal, patch) if more.bare[index].f90 + more.bare[index].metallic > 0.0 else normal,
         mul(load(m.sheen_color), _texel(textures, texels, m.sheen_color_map, uvs, srgb)[0]),
         m.sheen_roughness * _texel(textures, texels, m.sheen_roughness_map, uvs, linear)[1],
         m.clearcoat * _texel(textures, texels, m.clearcoat_map, uvs, linear)[0][0],
         (m.clearcoat_roughness * _texel(textures, texels, m.clearcoat_roughness_map, uvs, linear)[0][1]) ** 2,
-        _mapped_normal(textures, texels, m.clearcoat_normal_map, m.clearcoat_normal_axes, patch),
+        _reflecting(_mapped_normal(textures, texels, m.clearcoat_normal_map, m.clearcoat_normal_axes, patch), patch),
     )
 
 

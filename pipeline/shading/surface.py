@@ -21,10 +21,11 @@ Vec4 = tuple[float, float, float, float]
 
 _MATERIAL = np.dtype(
     [
-        *((name, "f4", 3) for name in ("base", "f0", "emission", "veil")),
+        *((name, "f4", 3) for name in ("base", "f0", "emission")),
+        ("veil", "f4", 4),
         *((name, "f4") for name in ("f90", "metallic", "roughness", "transmission", "opacity", "cutoff")),
         *((name, "i4") for name in ("model", "alpha_mode", "base_map", "gloss_map", "emission_map", "glass_map")),
-        *((name, "?") for name in ("two_sided", "unlit", "see_through", "sheened")),
+        *((name, "?") for name in ("two_sided", "unlit", "see_through")),
     ],
     align=True,
 )
@@ -79,16 +80,26 @@ def texture_records(
     return np.array(records, _TEXTURE), numbers
 
 
-def sheen_veil(material: Material, images: Sequence[Image]) -> Vec3:
-    """The bake takes a sheen as matte: an albedo becomes albedo * (1 - largest(veil)) + veil."""
+def _relief_share(material: Material, images: Sequence[Image]) -> float:
+    """What a normal map leaves of the diffuse light: tilted texels get less, and send some under the surface."""
+    if not material.normal_texture or material.unlit:
+        return 1.0
+    x, y, z = _some_texels(images, material.normal_texture)[:, :3].T / 127.5 - 1
+    height = np.maximum(z, 0.01)
+    cosine = height / np.sqrt(material.normal_scale**2 * (x * x + y * y) + height * height)
+    return round(float(np.mean(cosine * (1 + cosine) / 2)), 3)
+
+
+def veil_of(material: Material, images: Sequence[Image]) -> Vec4:
+    """The bake takes a sheen as matte, and a normal map as flat: an albedo becomes albedo * veil[3] + veil[:3]."""
     if not material.sheened:
-        return ZERO
+        return 0.0, 0.0, 0.0, _relief_share(material, images)
     roughness = material.sheen_roughness
     if texture := material.sheen_roughness_texture:
-        roughness *= float(images[texture.image].pixels[::3, ::3, 3].mean()) / 255
+        roughness *= float(_some_texels(images, texture)[:, 3].mean()) / 255
     color = material.sheen_color * mean_texel(images, material.sheen_color_texture)
     red, green, blue = (color * mean_sheen_albedo(roughness)).tolist()
-    return red, green, blue
+    return red, green, blue, (1 - max(red, green, blue)) * _relief_share(material, images)
 
 
 def material_records(materials: Sequence[Material], images: Sequence[Image]) -> tuple[Array, Array]:
@@ -96,11 +107,11 @@ def material_records(materials: Sequence[Material], images: Sequence[Image]) -> 
     textures, numbers = texture_records([(*m.textures, m.transmission_texture) for m in materials], images)
     rows = []
     for m, maps in zip(materials, numbers, strict=True):
-        colors = m.base_color, m.dielectric_f0, m.emission, sheen_veil(m, images)
+        colors = m.base_color, m.dielectric_f0, m.emission, veil_of(m, images)
         alpha_mode = ("opaque", "mask", "blend").index(m.alpha_mode)
         metallic = 0.0 if m.unlit else m.metallic
         factors = (m.dielectric_f90, metallic, m.lobe_roughness, m.transmission, m.opacity, m.alpha_cutoff)
-        flags = (m.two_sided, m.unlit, m.transmission > 0 or alpha_mode != _OPAQUE, m.sheened)
+        flags = (m.two_sided, m.unlit, m.transmission > 0 or alpha_mode != _OPAQUE)
         model = GGX if m.coated and m.model == "lambert" else get_args(Model).index(m.model)
         rows.append((*colors, *factors, model, alpha_mode, *maps, *flags))
     return np.array(rows, _MATERIAL), textures
@@ -185,12 +196,9 @@ def tinted_surface_at(
             transmission *= sample_texture(table.textures, table.texels, m.glass_map, uvs, m.glass_map < 0)[0][0]
         coat = scale(coat, 1.0 + transmission * (2.0 / (1.0 + largest(coat)) - 1.0))
     dielectric = scale(base, 1.0 - metallic)
-    albedo = scale(dielectric, (1.0 - transmission) * open_share)
-    if m.sheened:
-        albedo = add_scaled(load(m.veil), albedo, 1.0 - largest(load(m.veil)))
     return Surface(
         base,
-        albedo,
+        add_scaled(load(m.veil), dielectric, (1.0 - transmission) * open_share * m.veil[3]),
         mix(coat, scale(base, open_share), metallic),
         coat_f90 + (1.0 - coat_f90) * metallic,
         roughness * roughness,
@@ -213,12 +221,17 @@ def _plain_surface(table: MaterialTable, index: int) -> Surface:
     return surface_at(table, index, (0.0, 0.0, 0.0, 0.0), (1.0, 1.0, 1.0, 1.0))
 
 
+def _some_texels(images: Sequence[Image], texture: Texture) -> Array:
+    """(N, 4) bytes from all over the image."""
+    pixels = images[texture.image].pixels
+    return pixels[:: len(pixels) // 64 | 1, :: pixels.shape[1] // 64 | 1].reshape(-1, 4)
+
+
 def mean_texel(images: Sequence[Image], texture: Texture | None, srgb: bool = True) -> Array:
     """Linear RGB, over the texels that are not cut out."""
     if texture is None:
         return np.ones(3)
-    pixels = images[texture.image].pixels
-    pixels = pixels[:: len(pixels) // 64 | 1, :: pixels.shape[1] // 64 | 1].reshape(-1, 4)
+    pixels = _some_texels(images, texture)
     return np.average(_DECODE[pixels[:, :3].astype(int) + 256 * srgb], axis=0, weights=pixels[:, 3] + 1e-3)
 
 
@@ -236,5 +249,5 @@ def mean_surfaces(materials: Sequence[Material], images: Sequence[Image]) -> lis
         }
         plain.append(replace(m, **changes | dict.fromkeys(TEXTURE_FIELDS)))
     table = material_table(plain, ())
-    table.materials["veil"] = np.reshape([sheen_veil(m, images) for m in materials], (-1, 3))
+    table.materials["veil"] = np.reshape([veil_of(m, images) for m in materials], (-1, 4))
     return [_plain_surface(table, index) for index in range(len(plain))]

@@ -54,12 +54,13 @@ def _uv_edge(world: World, index: int, corner: int) -> Vec4:
 
 
 @device
-def layers_of(world: World, more: LayerTable, index: int, u: float, v: float, hit: Hit) -> Layers:
+def layers_of(world: World, more: LayerTable, index: int, u: float, v: float, hit: Hit, view: Vec3) -> Layers:
     face = world.faces[index]
     if not more.layers[face.material].layered:
         return no_layers(hit.surface, hit.normal)
     patch = Patch(
         hit.normal,
+        view,
         1.0 - 2.0 * hit.side,
         attributes_at(world.corners, index, FIRST_UV, u, v),
         attributes_at(world.corners, index, FIRST_COLOR, u, v),

@@ -10,6 +10,7 @@ from pipeline.shading.surface import mean_texel
 from pipeline.shading.walkthrough import Walkthrough
 
 _STRAY_TEXELS = 2  # percent at either end of a roughness map: too few to decide how a surface is drawn
+_BUMPY_ROUGHNESS = 0.1  # from afar, a normal map blurs even a polished surface
 _ROUGH_PROMINENCE = 0.25  # where a picture is blurred, its faults show this much less
 
 
@@ -34,6 +35,8 @@ def smooth_finish(material: Material, walkthrough: Walkthrough) -> Finish | None
     if not (smooth := [pair for pair in ranges if pair[0] < NEVER_SHARP_ROUGHNESS]):
         return None
     least, most = float(np.min(smooth)), float(np.max(smooth))
+    if material.normal_texture or material.clearcoat_normal_texture:
+        most = max(most, _BUMPY_ROUGHNESS)
     metallic = material.metallic * mean_texel(walkthrough.images, texture, srgb=False)[2]
     coat = max(material.dielectric_f0) * (1 + material.transmission)
     reflectance = min(metallic * max(material.base_color) + (1 - metallic) * coat, 1)

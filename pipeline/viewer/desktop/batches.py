@@ -58,7 +58,9 @@ def merge(parts: Sequence[Part], members: Sequence[int], material: Material) -> 
         triangles = np.concatenate([part.triangles + start for part, start in zip(chosen, starts, strict=False)])
         light = np.concatenate([part.light for part in chosen])
         merged = Part(material.name, merged.material, False, positions, normals, uvs, colors, triangles, light)
-        merged = replace(merged, layer=chosen[0].layer)
+        leans = [part.lean for part in chosen if part.lean is not None]
+        lean = np.concatenate(leans) if len(leans) == len(chosen) else None
+        merged = replace(merged, layer=chosen[0].layer, lean=lean)
     return Batch(merged, material, np.array(members), np.cumsum([len(part.triangles) for part in chosen]))
 
 
@@ -70,7 +72,7 @@ def make_batches(walkthrough: Walkthrough) -> list[Batch]:
         material = walkthrough.materials[part.material]
         alone = part.mean_gloss is not None or bool(part.fits) or is_layered(material)
         textured = material.base_color_texture or material.emission_texture or material.alpha_mode == "mask"
-        if not (alone or textured or material.glossy or material.unlit or any(material.emission)):
+        if not (alone or textured or material.layered or material.glossy or material.unlit or any(material.emission)):
             parts[index] = replace(part, colors=part.colors * np.array([*material.base_color, 1], np.float32))
             material = _PLAIN
         if len(part.triangles):

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline._vector import Array
 from pipeline.scene.types import Image, Material, Texture
-from pipeline.shading.surface import sheen_veil
+from pipeline.shading.surface import veil_of
 from pipeline.shading.walkthrough import Part
 
 # By the material's field: the sampler, and the define.
@@ -34,10 +34,9 @@ class LayerInputs(NamedTuple):
 
 def layer_inputs(part: Part, material: Material, images: Sequence[Image], extended: bool) -> LayerInputs:
     inputs, layered = LayerInputs([], {}, []), extended and material.layered
-    if material.sheened:
-        veil = sheen_veil(material, images)
+    if material.has_relief:
         inputs.defines.append("VEILED")
-        inputs.uniforms["veil"] = np.array([*veil, 1 - max(veil)])
+        inputs.uniforms["veil"] = np.array(veil_of(material, images))
     for field, texture in material.maps.items():
         if field in _MAPS and (layered or field == "transmission_texture"):
             sampler, define = _MAPS[field]

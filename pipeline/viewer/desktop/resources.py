@@ -13,7 +13,7 @@ from pipeline.viewer.desktop._gl import GL, GL_1_1, GL_1_4, GL_2_0
 from pipeline.viewer.desktop.batches import Batch
 from pipeline.viewer.desktop.context import NoOpenGL, renderer_name
 
-ATTRIBUTES = ("position", "normal", "uvs", "color", "light", "base", *(f"weights{i}" for i in range(9)))
+ATTRIBUTES = ("position", "normal", "uvs", "color", "light", "lean", "base", *(f"weights{i}" for i in range(9)))
 _WRAPS = {"repeat": GL.GL_REPEAT, "clamp": GL.GL_CLAMP_TO_EDGE, "mirror": GL.GL_MIRRORED_REPEAT}
 _MAX_ANISOTROPY, _ANISOTROPY = 0x84FF, 0x84FE  # EXT_texture_filter_anisotropic
 
@@ -111,7 +111,7 @@ class Textures:
 
 class Program:
     """`stem`.vert and `stem`.frag, each after the defines, lighting.glsl and `includes`; the latter also after
-    `fragment_includes`.
+    `fragment_includes`, and before `fragment_tail`.
     """
 
     def __init__(
@@ -121,6 +121,7 @@ class Program:
         includes: Sequence[str] = (),
         version: int = 120,
         fragment_includes: Sequence[str] = (),
+        fragment_tail: Sequence[str] = (),
     ) -> None:
         self.name = GL.glCreateProgram()
         self._locations: dict[str, int] = {}
@@ -130,11 +131,12 @@ class Program:
             head.append("#extension GL_ARB_shader_texture_lod : enable")
         for stage, suffix in ((GL.GL_VERTEX_SHADER, "vert"), (GL.GL_FRAGMENT_SHADER, "frag")):
             files = ("lighting.glsl", *includes, *(fragment_includes if suffix == "frag" else ()), f"{stem}.{suffix}")
+            files += tuple(fragment_tail) if suffix == "frag" else ()
             shader = GL.glCreateShader(stage)
             GL.glShaderSource(shader, "\n".join([*head, *((folder / file).read_text("utf-8") for file in files)]))
             GL.glCompileShader(shader)
             if not GL.glGetShaderiv(shader, GL.GL_COMPILE_STATUS):
-                raise _refusal(files[-1], GL.glGetShaderInfoLog(shader))
+                raise _refusal(f"{stem}.{suffix}", GL.glGetShaderInfoLog(shader))
             GL.glAttachShader(self.name, shader)
         for location, attribute in enumerate(ATTRIBUTES):
             GL.glBindAttribLocation(self.name, location, attribute)

@@ -12,12 +12,13 @@ from pipeline.shading.reflections import FULLY_SHARP_ROUGHNESS
 from pipeline.shading.sky import SMOOTH_SKY_WIDTH
 from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS, Fit, Part, Sharp, Walkthrough
 from pipeline.viewer.desktop._gl import GL, GL_2_0
+from pipeline.viewer.desktop.layers import LAYER_SAMPLERS, layer_inputs
 from pipeline.viewer.desktop.look import Look
 from pipeline.viewer.desktop.mirrors import CLEAR_ROUGHNESS
 from pipeline.viewer.desktop.reflections import Pass
 from pipeline.viewer.desktop.resources import Mesh, Program, ScreenTriangle, Textures, new_texture, offset, upload
 
-_SAMPLERS = ("baseMap", "glossMap", "emissionMap", "storedMap", "mirrorMap", "probeMap")
+_SAMPLERS = ("baseMap", "glossMap", "emissionMap", "storedMap", "mirrorMap", "probeMap", *LAYER_SAMPLERS)
 _SOURCE_UNITS = {"MIRRORED": _SAMPLERS.index("mirrorMap"), "PROBED": _SAMPLERS.index("probeMap")}
 _BRIGHT_FINISH = 0.2  # as in viewer/web/surfaces.js
 
@@ -30,9 +31,10 @@ class _Setup:
     material: Array
     lights: Array  # (N, 4)
     textures: tuple[tuple[Texture, int, bool], ...]  # with its unit, and whether it is sRGB
-    surface: int  # a buffer of UVs, colour and light
+    surface: int  # a buffer of UVs, colour, light and lean
     gloss: int  # a buffer of the base and the weights
     gloss_words: int  # its four-byte attributes
+    uniforms: dict[str, Array]
 
 
 def _material_rows(material: Material, shininess: float, ambient: Vec3) -> Array:
@@ -74,7 +76,8 @@ def _lamps(sharp: Sharp, on: bool) -> Array:
 def _sharp_defines(sharp: Sharp, material: Material) -> list[str]:
     flags = {
         "ENCLOSED": sharp.enclosure is not None,
-        "BLURRED": material.lobe_roughness > CLEAR_ROUGHNESS,
+        "BLURRED": material.lobe_roughness > CLEAR_ROUGHNESS
+        or bool(material.clearcoat_roughness or material.normal_texture or material.clearcoat_normal_texture),
         "FAINT": max(material.metallic, *material.dielectric_f0) < _BRIGHT_FINISH,
         "FULLY_SHARP": material.lobe_roughness <= FULLY_SHARP_ROUGHNESS,
     }
@@ -115,7 +118,7 @@ class ShaderPath:
         GL.glUniform1f(program["exposure"], display.exposure)
         GL.glUniform1i(program["neutral"], display.tonemap == "neutral")
         GL.glUniform1i(program["untoned"], drawing.untoned)
-        program.set(drawing.picture or {})
+        program.set(setup.uniforms | (drawing.picture or {}))
         for source in sources:
             GL.glActiveTexture(GL.GL_TEXTURE0 + _SOURCE_UNITS[source.define])
             GL.glBindTexture(source.kind, source.texture)
@@ -164,7 +167,9 @@ class ShaderPath:
             defines += _sharp_defines(part.sharp, material)
         defines += [*reading, f"LIGHTS {count}", f"{material.alpha_mode.upper()}", *["LAYERED"] * mesh.batch.layered]
 
-        textures = []
+        layers = layer_inputs(part, material, self._walkthrough.images, look.mode == "extended")
+        defines += layers.defines
+        textures = [(texture, _SAMPLERS.index(sampler), srgb) for texture, sampler, srgb in layers.textures]
         for unit, (name, texture) in enumerate(zip(("BASE", "GLOSS", "EMISSION"), material.textures, strict=True)):
             if texture:
                 defines.append(f"{name}_MAP")
@@ -175,9 +180,10 @@ class ShaderPath:
         tables = _gloss_tables(part, look.drawn_mode)
         words = sum(_padded(table.shape[1]) // 4 for table in tables)
         if (mesh, "surface") not in self._buffers:
+            lean = np.zeros_like(part.light) if part.lean is None else part.lean
             floats = np.hstack([part.uvs, part.colors], dtype=np.float32)
             self._buffers[mesh, "surface"] = upload(
-                np.hstack([np.ascontiguousarray(floats).view(np.uint8), part.light])
+                np.hstack([np.ascontiguousarray(floats).view(np.uint8), part.light, lean])
             )
         gloss_key = mesh, look.drawn_mode if fit else "diffuse"
         if gloss_key not in self._buffers:
@@ -185,13 +191,23 @@ class ShaderPath:
             self._buffers[gloss_key] = upload(np.hstack(padded))
         rows = _material_rows(material, fit.shininess if fit else 1.0, ambient)
         buffers = self._buffers[mesh, "surface"], self._buffers[gloss_key]
-        return _Setup(self._program(tuple(defines)), rows, lights.reshape(-1, 4), tuple(textures), *buffers, words)
+        return _Setup(
+            self._program(tuple(defines)),
+            rows,
+            lights.reshape(-1, 4),
+            tuple(textures),
+            *buffers,
+            words,
+            layers.uniforms,
+        )
 
     def _program(self, defines: tuple[str, ...]) -> Program:
         if defines not in self._programs:
             includes = ["desktop-common.glsl", *["local.glsl"] * ("LOCAL" in defines)]
             later = ["nearness.glsl", *["reflections.glsl"] * ("SHARP" in defines)]
-            program = self._programs[defines] = Program("desktop", defines, includes, fragment_includes=later)
+            program = self._programs[defines] = Program(
+                "desktop", defines, includes, fragment_includes=later, fragment_tail=["layers.glsl"]
+            )
             GL.glUseProgram(program.name)
             for unit, sampler in enumerate(_SAMPLERS):
                 GL.glUniform1i(program[sampler], unit)
@@ -203,7 +219,7 @@ def _point_at_attributes(mesh: Mesh, setup: _Setup) -> int:
     floats, bytes_ = GL.GL_FLOAT, GL.GL_UNSIGNED_BYTE
     layout = (
         (mesh.vertices, 24, [(3, floats, 0), (3, floats, 12)]),
-        (setup.surface, 36, [(4, floats, 0), (4, floats, 16), (4, bytes_, 32)]),
+        (setup.surface, 40, [(4, floats, 0), (4, floats, 16), (4, bytes_, 32), (4, bytes_, 36)]),
         (setup.gloss, 4 * setup.gloss_words, [(4, bytes_, 4 * word) for word in range(setup.gloss_words)]),
     )
     location = 0

@@ -16,7 +16,7 @@ uniform vec4 material[11];  // filled by `_material_rows`
 const int FIRST_MAP = 5;  // two rows for each map: a, b, c and the UV set, then d, e, f
 
 varying vec4 vUvs;
-#ifdef SHARP
+#if defined(SHARP) || defined(LAYERS)
 varying vec3 vPosition;  // at the pixel's centre, so that a reflection does not shift along the edges of triangles
 #else
 centroid varying vec3 vPosition;
@@ -27,6 +27,10 @@ centroid varying vec3 vLight;
 #ifndef FLAT  // then the built-in colours carry these, since GLSL 1.20 has no other flat varyings
 centroid varying vec4 vBase;
 centroid varying vec4 vSpecular;
+#endif
+
+#ifdef LEANING
+centroid varying float vBeamX, vBeamY, vBeamZ, vFacing;  // apart, so that they fit beside the vec3s
 #endif
 
 #ifndef LAMPS

@@ -24,10 +24,8 @@ float largest(vec3 v) {
 }
 
 #ifdef SHARP
-vec3 sharpGloss(vec3 n, vec3 f0, float f90, float alpha) {
-    if (mirrorNormal != vec3(0.0)) n = mirrorNormal;
+vec3 sharpLobe(vec3 n, float pixelTurn, vec3 f0, float f90, float alpha) {
     Lobe lobe = lobeAround(n, normalize(eye - vPosition), f0, f90, alpha);
-    float pixelTurn = max(length(dFdx(n)), length(dFdy(n)));
     vec4 enclosure = vec4(0.0);
 #ifdef ENCLOSED
     enclosure = vWeights[WEIGHT_GROUPS - 1] * vec4(vLight, 1.0);
@@ -44,21 +42,50 @@ vec3 sharpGloss(vec3 n, vec3 f0, float f90, float alpha) {
 #endif
     return sum;
 }
+
+vec3 sharpGloss(vec3 n, vec3 f0, float f90, float alpha) {
+    if (mirrorNormal != vec3(0.0)) n = mirrorNormal;
+    return sharpLobe(n, max(length(dFdx(n)), length(dFdy(n))), f0, f90, alpha);
+}
 #endif
+
+#ifdef EXTENDED
+vec3 extendedGloss(vec3 n, vec3 f0, float f90, float alpha) {
+    vec3 v = normalize(eye - vPosition);
+    float fresnel = ambientFresnel(max(dot(n, v), MIN_VIEW_COSINE), alpha);
+    vec3 reflected = mix(f0, vec3(f90), fresnel) * vBase.rgb;
+#ifndef FULLY_SHARP
+    for (int group = 0; group < LIGHTS / 4; group++) {
+        for (int i = 0; i < 4; i++) {
+            vec3 towards = towardsLight(lights[8 * group + 2 * i], vPosition);
+            vec4 lamp = lights[8 * group + 2 * i + 1];
+            vec2 lobe = extendedLobe(n, v, towards, alpha, lamp.a, lights[2 * LIGHTS + group][i]);
+            reflected += vWeights[group][i] * lamp.rgb * lobe.x * mix(f0, vec3(f90), lobe.y);
+        }
+    }
+#endif
+    return max(reflected, 0.0);
+}
+#endif
+
+// In layers.glsl.
+float transmissionTexel();
+vec3 veiled(vec3 albedo);
+vec3 layeredRadiance(vec3 base, float metal, float roughTexel, float glass, vec3 glow);
 
 void main() {
     vec4 color = BASE_COLOR * vColor;
     vec3 emission = EMISSION;
     vec3 texel = vec3(1.0);
     float metallic = METALLIC;
-    float roughness = ROUGHNESS;
+    float roughTexel = 1.0, glass = TRANSMISSION * transmissionTexel();
 #ifdef BASE_MAP
     color *= lookUp(baseMap, 0);
     texel = lookUp(storedMap, 0).rgb;
 #endif
 #ifdef GLOSS_MAP
     vec4 gloss = lookUp(glossMap, 1);
-    roughness *= gloss.g;
+    roughTexel = gloss.g;
     metallic *= gloss.b;
 #endif
 #ifdef EMISSION_MAP
@@ -78,14 +105,19 @@ void main() {
     float opacity = 1.0;
 #endif
 
-    vec3 coat = COAT_F0 * mix(1.0, 2.0 / (1.0 + largest(COAT_F0)), TRANSMISSION);
+    vec3 coat = COAT_F0 * mix(1.0, 2.0 / (1.0 + largest(COAT_F0)), glass);
     vec3 dielectric = color.rgb * (1.0 - metallic);
-    vec3 albedo = dielectric * (1.0 - TRANSMISSION);
-    vec3 through = dielectric * TRANSMISSION * (1.0 - largest(coat));
+    vec3 albedo = veiled(dielectric * (1.0 - glass));
+    vec3 through = dielectric * glass * (1.0 - largest(coat));
     vec3 f0 = mix(coat, color.rgb, metallic);
     vec3 f90 = vec3(mix(COAT_F90, 1.0, metallic));
-    float alpha = roughness * roughness;
+    float roughness = ROUGHNESS * roughTexel, alpha = roughness * roughness;
     vec3 n = normalize(vNormal);
+
+#if defined(SHARP) && !defined(BLEND)
+    // What is reflected does not pass.
+    through *= 1.0 - COAT_F90 * schlick(clamp(dot(n, normalize(eye - vPosition)), MIN_VIEW_COSINE, 1.0));
+#endif
 
 #if defined(PHONG)
     vec3 specular = vSpecular.rgb;
@@ -101,26 +133,12 @@ void main() {
     lightPoint(vPosition, n, alpha, diffuse, specular);
 #endif
     vec3 radiance = emission + (albedo + f0) * AMBIENT + albedo * diffuse.rgb + mix(f0, f90, diffuse.a) * specular.rgb;
+#elif defined(LAYERS)
+    vec3 radiance = layeredRadiance(color.rgb, metallic, roughTexel, glass, emission);
 #elif defined(EXTENDED)
-    vec3 v = normalize(eye - vPosition);
-    float fresnel = ambientFresnel(max(dot(n, v), MIN_VIEW_COSINE), alpha);
-    vec3 reflected = mix(f0, f90, fresnel) * vBase.rgb;
-#ifndef FULLY_SHARP
-    for (int group = 0; group < LIGHTS / 4; group++) {
-        for (int i = 0; i < 4; i++) {
-            vec3 towards = towardsLight(lights[8 * group + 2 * i], vPosition);
-            vec4 lamp = lights[8 * group + 2 * i + 1];
-            vec2 lobe = extendedLobe(n, v, towards, alpha, lamp.a, lights[2 * LIGHTS + group][i]);
-            reflected += vWeights[group][i] * lamp.rgb * lobe.x * mix(f0, f90, lobe.y);
-        }
-    }
-#endif
-    reflected = max(reflected, 0.0);
+    vec3 reflected = extendedGloss(n, f0, f90.x, alpha);
 #ifdef SHARP
     reflected = mix(reflected, sharpGloss(n, f0, f90.x, alpha), sharpShare(roughness));
-#ifndef BLEND
-    through *= 1.0 - COAT_F90 * schlick(clamp(dot(n, v), MIN_VIEW_COSINE, 1.0));  // what is reflected does not pass
-#endif
 #endif
     vec3 radiance = emission + albedo * vLight + reflected;
 #else

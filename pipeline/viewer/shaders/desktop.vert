@@ -3,6 +3,7 @@ attribute vec3 normal;
 attribute vec4 uvs;
 attribute vec4 color;
 attribute vec4 light;  // RGBE
+attribute vec4 lean;
 attribute vec4 base;  // RGBE: the fit's base, or the mean gloss
 attribute vec4 weights0, weights1, weights2, weights3, weights4, weights5, weights6, weights7, weights8;
 
@@ -13,6 +14,10 @@ void main() {
     vUvs = uvs;
     vColor = color;
     vLight = unpackRgbe(light);
+#ifdef LEANING
+    vec3 beam = unpackBeam(lean, normalize(normal), vLight);
+    vBeamX = beam.x, vBeamY = beam.y, vBeamZ = beam.z, vFacing = lean.w;
+#endif
 
     vec4 steady = vec4(unpackRgbe(base), 0.0);
     vec4 specular = vec4(0.0);

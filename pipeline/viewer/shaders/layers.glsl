@@ -1,6 +1,7 @@
 // Normal maps, sheen, clear coat and the lesser maps, for fragment shaders in GLSL 1.20 and GLSL ES 3.00.
-// These are the equations of pipeline/shading/{layered,relief,sheen}.py. It follows the viewer's varyings.
-// Each map's define is the swizzle of its UV set. The viewer also gives `glossOf`.
+// These are the equations of pipeline/shading/{layered,relief,sheen}.py. It comes last, after the viewer's shader,
+// whose varyings, `extendedGloss` and `sharpLobe` it uses.
+// Each map's define is the swizzle of its UV set.
 
 #if __VERSION__ < 130
 #define TEXEL_AT texture2D
@@ -9,7 +10,18 @@
 #endif
 #define PLACE(transform, uv) (transform * vec3(uv, 1.0)).xy
 
-uniform vec4 veil;  // outside `extended`, a sheen is matte: the albedo is multiplied by alpha, and gains the colour
+// Outside `extended`, a sheen is matte and a normal map is flat.
+#ifdef VEILED
+uniform vec4 veil;
+#endif
+
+vec3 veiled(vec3 albedo) {
+#ifdef VEILED
+    return albedo * veil.a + veil.rgb;
+#else
+    return albedo;
+#endif
+}
 
 #ifdef TRANSMISSION_MAP
 uniform sampler2D transmissionMap;
@@ -26,7 +38,7 @@ float transmissionTexel() {
 
 #ifdef LAYERS
 const float PI = 3.14159265, COAT_F0_AT_FULL = 0.04, MIN_SHEEN_ROUGHNESS = 0.15, MEAN_COSINE = 0.55;
-const float FLAT_BYTE = 128.0 / 255.0;
+const float FLAT_BYTE = 128.0 / 255.0, LOWEST_REFLECTION = 0.05;
 const float STORED_SHORTFALL = 0.012;  // rounding and compression alone shorten a stored normal by this much
 const float TURN_SPREAD = 0.15;  // of the squared change of slope from one pixel to the next
 
@@ -43,7 +55,26 @@ uniform mat3 coatMapTransform, coatRoughnessMapTransform, coatNormalMapTransform
 uniform mat3 sheenColorMapTransform, sheenRoughnessMapTransform;
 
 // `roughness` decides between virtual lights and sharp reflections; `alpha` is the lobe's width.
-vec3 glossOf(vec3 n, vec3 f0, float f90, float roughness, float alpha);
+vec3 glossOf(vec3 n, vec3 f0, float f90, float roughness, float alpha) {
+#ifdef SHARP
+    float pixelTurn = max(length(dFdx(n)), length(dFdy(n)));
+#endif
+#if defined(SHARP) && defined(EXTENDED) && !defined(FULLY_SHARP)
+    float share = sharpShare(roughness);
+    vec3 gloss = vec3(0.0);
+    if (share < 1.0) gloss += (1.0 - share) * extendedGloss(n, f0, f90, alpha);
+    if (share > 0.0) gloss += share * sharpLobe(n, pixelTurn, f0, f90, alpha);
+    return gloss;
+#elif defined(SHARP)
+    return sharpLobe(n, pixelTurn, f0, f90, alpha);
+#elif defined(EXTENDED)
+    return extendedGloss(n, f0, f90, alpha);
+#elif defined(GLOSSY)
+    return mix(f0, vec3(f90), MEAN_FRESNEL) * vBase.rgb;
+#else
+    return vec3(0.0);
+#endif
+}
 
 struct Mapped {
     vec3 n;
@@ -72,6 +103,13 @@ Mapped mappedNormal(sampler2D map, vec2 uv, vec4 axes, vec3 n, float facing) {
     float shortfall = max(1.0 - length(vec3(stored, height)) - STORED_SHORTFALL, 0.0);
     float turn = dot(dFdx(slope), dFdx(slope)) + dot(dFdy(slope), dFdy(slope));
     return Mapped(normalize(tangent * slope.x + bitangent * slope.y + n * height), dot(axes, axes) * shortfall + TURN_SPREAD * turn);
+}
+
+// The mapped normal, turned back just so far that it mirrors the eye to somewhere above the surface.
+vec3 reflecting(vec3 mapped, vec3 n, vec3 v) {
+    vec3 mirrored = 2.0 * max(dot(v, mapped), 0.0) * mapped - v;
+    float lift = min(LOWEST_REFLECTION, 0.9 * dot(v, n)) - dot(mirrored, n);
+    return lift <= 0.0 || dot(v, n) <= 0.0 ? mapped : normalize(v + normalize(mirrored + lift * n));
 }
 
 float widened(float roughness, float spread) {
@@ -141,9 +179,12 @@ Layers layersHere() {
 }
 
 // The radiance of `extended`. `roughTexel` is the roughness map's value, and `glass` the transmission here.
-vec3 layeredRadiance(vec3 n, vec3 base, float metal, float roughTexel, float glass, vec3 glow) {
+vec3 layeredRadiance(vec3 base, float metal, float roughTexel, float glass, vec3 glow) {
     Layers layers = layersHere();
-    vec3 v = normalize(eye - vPosition), beam = vec3(0.0);
+    vec3 n = normalize(vNormal), v = normalize(eye - vPosition), beam = vec3(0.0);
+#ifdef SHARP
+    if (mirrorNormal != vec3(0.0)) n = mirrorNormal;
+#endif
     Mapped bare = Mapped(n, 0.0), coated = bare;
     float facing = 1.0;
 #ifdef LEANING
@@ -152,9 +193,13 @@ vec3 layeredRadiance(vec3 n, vec3 base, float metal, float roughTexel, float gla
 #endif
 #ifdef NORMAL_MAP
     bare = mappedNormal(normalMap, PLACE(normalMapTransform, vUvs.NORMAL_MAP), normalAxes, n, facing);
+#ifdef BARE_GLOSS
+    bare.n = reflecting(bare.n, n, v);
+#endif
 #endif
 #ifdef COAT_NORMAL_MAP
     coated = mappedNormal(coatNormalMap, PLACE(coatNormalMapTransform, vUvs.COAT_NORMAL_MAP), coatNormalAxes, n, facing);
+    coated.n = reflecting(coated.n, n, v);
 #endif
 
     float headOn = max(dot(beam, n), 0.0), total = max(headOn, 1.0);

@@ -15,6 +15,12 @@ vec4 unpackWeights(vec4 bytes) {
     return bytes * bytes;
 }
 
+// The irradiance vector of the beam in a vertex's light, as `unpack_beams` gives it, times the sum of that light.
+vec3 unpackBeam(vec4 bytes, vec3 normal, vec3 light) {
+    vec3 lean = (bytes.xyz * 255.0 - 128.0) / 127.0;
+    return lean * (light.r + light.g + light.b) / (max(1.0 - length(lean), 0.02) + max(dot(lean, normal), 0.0));
+}
+
 // `light` is a point if w is 1, and a unit direction to the light if w is 0.
 vec3 towardsLight(vec4 light, vec3 point) {
     return light.xyz - light.w * point;

@@ -5,7 +5,7 @@ import { boxAround, boxCentre } from "./vectors.js";
 
 const MOST_BATCHED_VERTICES = 2000; // a larger part is worth a call of its own
 const BATCH_CELLS = 3; // along each axis: a batch stays small enough to be culled
-const VERTEX_ARRAYS = ["positions", "uvs", "colors", "light"];
+const VERTEX_ARRAYS = ["positions", "normals", "uvs", "colors", "light", "lean"];
 
 function endToEnd(arrays, Type) {
   const whole = new Type(arrays.reduce((sum, array) => sum + array.length, 0));

@@ -13,9 +13,14 @@ export const LAYER_MAPS = [
   { key: "sheenRoughnessTexture", name: "sheenRoughnessMap", define: "SHEEN_ROUGHNESS_MAP", srgb: false },
 ];
 
-/** A sheen as the other modes show it. */
-export function veilOf({ lobe: { veil = [0, 0, 0] } }) {
-  return [...veil, 1 - Math.max(...veil)];
+/** A sheen and a normal map, as the other modes show them. */
+export function addVeil({ defines, uniforms }, veil) {
+  defines.VEILED = 1;
+  uniforms.veil = veil;
+}
+
+export function blursReflections({ clearcoatRoughness, normalTexture, clearcoatNormalTexture }) {
+  return Boolean(clearcoatRoughness || normalTexture || clearcoatNormalTexture);
 }
 
 /** Keys that hold their default are not stored. */

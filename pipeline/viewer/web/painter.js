@@ -14,6 +14,7 @@ import {
   NUDGE,
   SURFACE_FRAGMENT_HEAD,
   SURFACE_VERTEX,
+  differsIn,
   highlightWidth,
   isSeeThrough,
   surfaceInputs,
@@ -135,7 +136,7 @@ export class Painter {
 
   #drawPart(item, pass, stage) {
     const { mirror, probe } = pass.sourcesOf?.(item) ?? {};
-    const mode = mirror || probe ? "extended" : item.part.fits[pass.mode] ? pass.mode : "diffuse";
+    const mode = mirror || probe ? "extended" : differsIn(pass.mode, item.part, item.material) ? pass.mode : "diffuse";
     const reading = { ...(mirror && { MIRRORED: 1, ...this.mending }), ...(probe && { PROBED: 1 }) };
     const defines = { ...targetDefines(pass), ...(pass.filtering ? { FILTERING: 1 } : reading) };
     const clusters = item.clusters.inView(pass.view);

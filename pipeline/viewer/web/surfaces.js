@@ -1,8 +1,10 @@
 // What the surface shaders need for a part in a mode. The page and the three.js module both draw from this.
 
+import layersSource from "../shaders/layers.glsl";
 import lightingSource from "../shaders/lighting.glsl";
 import reflectionsSource from "../shaders/reflections.glsl";
 import straysSource from "../shaders/strays.glsl";
+import { LAYER_MAPS, addLayers, addVeil, blursReflections } from "./layers.js";
 import exposureSource from "./shaders/exposure.glsl";
 import lightsSource from "./shaders/lights.glsl";
 import surfaceFragmentSource from "./shaders/surface.glsl";
@@ -12,7 +14,7 @@ const PRECISION = ["float", "int", "sampler2D", "samplerCube"].map((type) => `pr
 const SHADER_HEAD = PRECISION + lightingSource;
 export const SURFACE_VERTEX = SHADER_HEAD + lightsSource + surfaceVertexSource;
 export const FRAGMENT_HEAD = SHADER_HEAD + exposureSource + straysSource;
-export const SURFACE_FRAGMENT_HEAD = FRAGMENT_HEAD + lightsSource + reflectionsSource + surfaceFragmentSource;
+export const SURFACE_FRAGMENT_HEAD = FRAGMENT_HEAD + lightsSource + reflectionsSource + surfaceFragmentSource + layersSource;
 
 /** Shares of the distance from the eye. Decals come forward, and black backs give way. */
 export const NUDGE = { opaque: 1, seeThrough: 1 - 1e-4, inside: 1 + 1e-4 };
@@ -29,6 +31,7 @@ const MAPS = [
   { key: "baseColorTexture", name: "baseMap", define: "BASE_MAP", srgb: true },
   { key: "metallicRoughnessTexture", name: "glossMap", define: "GLOSS_MAP", srgb: false },
   { key: "emissionTexture", name: "emissionMap", define: "EMISSION_MAP", srgb: true },
+  { key: "transmissionTexture", name: "transmissionMap", define: "TRANSMISSION_MAP", srgb: false },
 ];
 
 export function isSeeThrough(material) {
@@ -36,7 +39,9 @@ export function isSeeThrough(material) {
 }
 
 /** How wide the highlights of a part's `extended` fit are, for their prominence. 0 if only pixels can be lit. */
-export function highlightWidth({ fits, sharp }, { lobe: { roughness }, metallicRoughnessTexture }) {
+export function highlightWidth({ fits, sharp }, material) {
+  const { lobe: { roughness }, metallicRoughnessTexture, normalTexture, clearcoat } = material;
+  if (normalTexture || clearcoat) return 0;
   const fading = (roughness - FULLY_SHARP_ROUGHNESS) / (NEVER_SHARP_ROUGHNESS - FULLY_SHARP_ROUGHNESS);
   const x = sharp ? Math.min(fading, 1) : 1;
   if (!fits.extended?.lights.length || metallicRoughnessTexture || x <= 0) return 0;
@@ -44,9 +49,14 @@ export function highlightWidth({ fits, sharp }, { lobe: { roughness }, metallicR
   return (roughness / lightsShare) ** 2;
 }
 
+/** Whether a mode draws the part otherwise than `diffuse` does. */
+export function differsIn(mode, part, material) {
+  return Boolean(part.fits[mode] || (mode === "extended" && material.bare));
+}
+
 /** The modes that differ for this walkthrough, best first. */
-export function modesOf(parts) {
-  const fitted = ["extended", "refined", "paper"].filter((mode) => parts.some((part) => part.fits[mode]));
+export function modesOf(parts, materials) {
+  const fitted = ["extended", "refined", "paper"].filter((mode) => parts.some((part) => differsIn(mode, part, materials[part.material])));
   return [...fitted, "diffuse"];
 }
 
@@ -83,7 +93,8 @@ export function surfaceInputs(part, material, mode, mirrors) {
     attributes.tint = part.colors;
   }
 
-  for (const { key, name, define, srgb } of MAPS.filter((map) => material[map.key])) {
+  const layered = mode === "extended" && material.bare;
+  for (const { key, name, define, srgb } of [...MAPS, ...(layered ? LAYER_MAPS : [])].filter((map) => material[map.key])) {
     const [a, b, c, d, e, f] = material[key].transform;
     Object.assign(defines, { TEXTURED: 1, [define]: material[key].uvSet ? "zw" : "xy" });
     attributes.uvs ??= part.uvs ?? new Float32Array(4 * count);
@@ -104,7 +115,9 @@ export function surfaceInputs(part, material, mode, mirrors) {
     if (fit) addVirtualLights(inputs, fit, mode === "extended", count);
   }
   if (sharp) addSharp(inputs, sharp, mirrors[sharp.mirror], count);
-  if (sharp && material.lobe.roughness > CLEAR_ROUGHNESS) defines.BLURRED = 1;
+  if (layered) addLayers(inputs, part, material);
+  else if (material.lobe.veil) addVeil(inputs, material.lobe.veil);
+  if (sharp && (material.lobe.roughness > CLEAR_ROUGHNESS || (layered && blursReflections(material)))) defines.BLURRED = 1;
   if (sharp && Math.max(uniforms.metallic, ...material.lobe.f0) < BRIGHT_FINISH) defines.FAINT = 1;
   if (defines.FAINT && !material.metallicRoughnessTexture && material.lobe.roughness > SATIN_ROUGHNESS) {
     defines.SATIN = 1;
@@ -178,7 +191,7 @@ export async function loadArrays(parts, load) {
     keys.filter((key) => key in owner).map(async (key) => (owner[key] = await load(owner[key])));
   await Promise.all(
     parts.flatMap((part) => [
-      ...fill(part, ["positions", "normals", "uvs", "colors", "triangles", "light", "meanGloss"]),
+      ...fill(part, ["positions", "normals", "uvs", "colors", "triangles", "light", "meanGloss", "lean"]),
       ...Object.values(part.fits).flatMap((fit) => fill(fit, ["base", "weights"])),
       ...fill(part.sharp ?? {}, ["weights", "enclosure"]),
     ]),

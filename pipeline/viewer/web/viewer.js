@@ -31,7 +31,7 @@ export class Viewer extends EventTarget {
 
   constructor(gl, walkthrough) {
     super();
-    Object.assign(this, { gl, canvas: gl.canvas, walkthrough, modes: modesOf(walkthrough.parts) });
+    Object.assign(this, { gl, canvas: gl.canvas, walkthrough, modes: modesOf(walkthrough.parts, walkthrough.materials) });
     this.navigation = new Navigation(walkthrough);
     this.adaptation = new Adaptation(walkthrough, this.navigation.obstacles);
     this.input = new Input(this);

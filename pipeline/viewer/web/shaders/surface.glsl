@@ -28,7 +28,11 @@ centroid in vec3 vBase;
 centroid in vec3 vSpecular;
 #endif
 
-#if defined(EXTENDED) || defined(SHARP)
+#ifdef LEANING
+centroid in float vBeamX, vBeamY, vBeamZ, vFacing;
+#endif
+
+#if defined(EXTENDED) || defined(SHARP) || defined(LAYERS)
 uniform vec3 eye;
 in vec3 vPosition;
 centroid in vec3 vNormal;
@@ -63,10 +67,8 @@ uniform vec4 lampPositions[LAMPS];
 uniform vec4 lampColors[LAMPS];
 #endif
 
-vec3 sharpGloss(vec3 n, vec3 f0, float f90, float alpha) {
-    if (mirrorNormal != vec3(0.0)) n = mirrorNormal;
+vec3 sharpLobe(vec3 n, float pixelTurn, vec3 f0, float f90, float alpha) {
     Lobe lobe = lobeAround(n, normalize(eye - vPosition), f0, f90, alpha);
-    float pixelTurn = max(length(dFdx(n)), length(dFdy(n)));
     vec4 enclosure = vec4(0.0);
 #ifdef ENCLOSURE_GROUP
     enclosure = vSharpWeights[ENCLOSURE_GROUP] * vec4(vLight, 1.0);
@@ -80,7 +82,17 @@ vec3 sharpGloss(vec3 n, vec3 f0, float f90, float alpha) {
 #endif
     return sum;
 }
+
+vec3 sharpGloss(vec3 n, vec3 f0, float f90, float alpha) {
+    if (mirrorNormal != vec3(0.0)) n = mirrorNormal;
+    return sharpLobe(n, max(length(dFdx(n)), length(dFdy(n))), f0, f90, alpha);
+}
 #endif
+
+// In layers.glsl.
+float transmissionTexel();
+vec3 veiled(vec3 albedo);
+vec3 layeredRadiance(vec3 base, float metal, float roughTexel, float glass, vec3 glow);
 
 struct Shaded {
     vec3 own;  // exposed and linear, where layers can be mixed
@@ -91,7 +103,7 @@ struct Shaded {
 Shaded shade() {
     vec4 base = baseColor, texel = vec4(1.0);
     vec3 radiance = emission;
-    float metal = metallic, rough = roughness;
+    float metal = metallic, roughTexel = 1.0, glass = transmission * transmissionTexel();
 #ifdef TINTED
     base *= vTint;
 #endif
@@ -101,7 +113,7 @@ Shaded shade() {
 #endif
 #ifdef GLOSS_MAP
     vec4 gloss = lookUp(glossMap, glossMapTransform, vUvs.GLOSS_MAP);
-    rough *= gloss.g;
+    roughTexel = gloss.g;
     metal *= gloss.b;
 #endif
 #ifdef EMISSION_MAP
@@ -110,12 +122,12 @@ Shaded shade() {
 
     // Glass reflects from both of its faces.
     float strongest = max(coat.r, max(coat.g, coat.b));
-    float faces = 1.0 + transmission * (2.0 / (1.0 + strongest) - 1.0);
+    float faces = 1.0 + glass * (2.0 / (1.0 + strongest) - 1.0);
     vec3 dielectric = base.rgb * (1.0 - metal);
     vec3 f0 = mix(coat.rgb * faces, base.rgb, metal);
-    float f90 = mix(coat.a, 1.0, metal);
+    float f90 = mix(coat.a, 1.0, metal), rough = roughness * roughTexel;
 
-    Shaded shaded = Shaded(vec3(0.0), dielectric * transmission * (1.0 - strongest * faces), 1.0);
+    Shaded shaded = Shaded(vec3(0.0), dielectric * glass * (1.0 - strongest * faces), 1.0);
 #if defined(SHARP) && !defined(BLENDED)
     // At a slant, what is reflected does not pass.
     float facing = dot(normalize(vNormal), normalize(eye - vPosition));
@@ -133,8 +145,10 @@ Shaded shade() {
     // Only what passes through is wanted.
 #elif defined(FIXED_FUNCTION)
     shaded.own = srgbDecode(min(vBase * srgbEncode(texel.rgb) + vSpecular, 1.0)) * (exposure / bakedExposure);
+#elif defined(LAYERS)
+    shaded.own = expose(layeredRadiance(base.rgb, metal, roughTexel, glass, radiance));
 #else
-    radiance += dielectric * (1.0 - transmission) * vLight;
+    radiance += veiled(dielectric * (1.0 - glass)) * vLight;
 #if defined(EXTENDED) && defined(SHARP)
     vec3 n = normalize(vNormal);
     radiance += mix(extendedGloss(n, f0, f90, rough * rough), sharpGloss(n, f0, f90, rough * rough), sharpShare(rough));

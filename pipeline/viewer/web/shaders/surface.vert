@@ -24,13 +24,18 @@ in vec4 base;
 centroid out vec3 vBase;
 #endif
 
-#if defined(EXTENDED) || defined(FIXED_FUNCTION) || defined(SHARP)
+#ifdef LEANING
+in vec4 lean;
+centroid out float vBeamX, vBeamY, vBeamZ, vFacing;  // apart, so that they fit beside the vec3s
+#endif
+
+#if defined(EXTENDED) || defined(FIXED_FUNCTION) || defined(SHARP) || defined(LAYERS)
 uniform vec3 eye;
 in vec3 normal;
 in vec4 weights0, weights1, weights2, weights3, weights4, weights5, weights6, weights7, weights8;
 #endif
 
-#if defined(EXTENDED) || defined(SHARP)
+#if defined(EXTENDED) || defined(SHARP) || defined(LAYERS)
 out vec3 vPosition;  // at the pixel's centre, so that a reflection does not shift along the edges of triangles
 centroid out vec3 vNormal;
 #endif
@@ -76,7 +81,11 @@ void main() {
 #ifdef FIXED_FUNCTION
     vSpecular = highlights();
 #endif
-#if defined(EXTENDED) || defined(SHARP)
+#ifdef LEANING
+    vec3 beam = unpackBeam(lean, normalize(normal), vLight);
+    vBeamX = beam.x, vBeamY = beam.y, vBeamZ = beam.z, vFacing = lean.w;
+#endif
+#if defined(EXTENDED) || defined(SHARP) || defined(LAYERS)
     vPosition = position;
     vNormal = normal;
     vec4 groups[9] = vec4[](weights0, weights1, weights2, weights3, weights4, weights5, weights6, weights7, weights8);

@@ -33,7 +33,7 @@ export async function applyVirtualLights(gltf, { mode, stops = 0 } = {}) {
     throw new Error(`This walkthrough has format version ${described.version}; this module reads up to ${VERSION}.`);
   }
   const parts = structuredClone(described.parts.filter((part) => "node" in part));
-  const modes = modesOf(parts);
+  const modes = modesOf(parts, described.materials);
   mode ??= modes[0];
   if (!["extended", "refined", "paper", "diffuse"].includes(mode)) throw new Error(`There is no mode "${mode}".`);
 
