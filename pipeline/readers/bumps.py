@@ -1,4 +1,4 @@
-"""The bump maps of older formats, which hold normals or heights under the same name."""
+"""Bump maps, which hold normals or heights under the same name."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +10,8 @@ from pipeline.scene.types import Array, Material, Texture
 
 # From black to white, as a share of the image's width: 1 cm on a metre of bricks. No format gives heights a unit.
 _HEIGHT_RANGE = 0.01
-_LEAST_BLUE_LEAD = 0.15  # over red and green: a normal map's is near 0.5, and a grey or a photograph's near 0
+_LEAST_BLUE_LEAD = 0.06  # of z over x and y: a normal map's is near 1, and a grey's 0
+_MOST_STRETCH = 0.3  # by which the usual normal may differ from unit length
 
 
 def with_bumps(
@@ -29,8 +30,10 @@ def with_bumps(
 
 
 def _holds_normals(pixels: Array) -> bool:
-    red, green, blue = pixels[::3, ::3, :3].mean(axis=(0, 1)) / 255
-    return bool(blue - max(red, green) > _LEAST_BLUE_LEAD and max(abs(red - 0.5), abs(green - 0.5)) < 0.15)
+    vectors = pixels[:: len(pixels) // 64 | 1, :: pixels.shape[1] // 64 | 1, :3].reshape(-1, 3) / 127.5 - 1
+    (x, y, z), stretch = vectors.mean(axis=0), np.median(np.abs(np.linalg.norm(vectors, axis=1) - 1))
+    is_grey = np.ptp(vectors, axis=1).mean() < _LEAST_BLUE_LEAD
+    return bool(not is_grey and stretch < _MOST_STRETCH and z > max(0, min(x, y)) + _LEAST_BLUE_LEAD)
 
 
 def _normals(pixels: Array, texture: Texture) -> Array:

@@ -63,7 +63,7 @@ class Patch(NamedTuple):
     """A point of a triangle, as its maps see it."""
 
     normal: Vec3  # interpolated, on the side that is seen
-    view: Vec3  # towards the eye
+    to_eye: Vec3
     facing: float  # 1 on the front, and -1 on the back of a two-sided face, where bumps are dents
     uvs: Vec4
     color: Vec4
@@ -125,7 +125,7 @@ def _mapped_normal(textures: Array, texels: Array, index: int, axes: Array, patc
 @device
 def _reflecting(mapped: Vec3, patch: Patch) -> Vec3:
     """The mapped normal, turned back just so far that it mirrors the eye to somewhere above the surface."""
-    view, n = patch.view, patch.normal
+    view, n = patch.to_eye, patch.normal
     mirrored = add_scaled(scale(view, -1.0), mapped, 2.0 * max(dot(view, mapped), 0.0))
     lift = min(_LOWEST_REFLECTION, 0.9 * dot(view, n)) - dot(mirrored, n)
     if lift <= 0.0 or dot(view, n) <= 0.0:

@@ -27,7 +27,7 @@ def texel(scene, texture):
 
 def test_each_gltf_map_reaches_its_slot(tmp_path, warnings):
     model = Gltf()
-    maps = [{"index": model.texture(grey(10 * number))} for number in range(9)]
+    maps = [{"index": model.texture(grey(10 * number) if number else FLAT)} for number in range(9)]
     extensions = {
         "KHR_materials_specular": {"specularTexture": maps[1], "specularColorTexture": maps[2]},
         "KHR_materials_transmission": {"transmissionFactor": 0.5, "transmissionTexture": maps[3]},
@@ -50,7 +50,7 @@ def test_each_gltf_map_reaches_its_slot(tmp_path, warnings):
     (m,) = scene.materials
     slots = "normal specular specular_color transmission clearcoat clearcoat_roughness clearcoat_normal sheen_color"
     due = {f"{slot}_texture": 10 * number for number, slot in enumerate([*slots.split(), "sheen_roughness"])}
-    assert {slot: texel(scene, texture)[0] for slot, texture in m.maps.items()} == due
+    assert {slot: texel(scene, texture)[0] for slot, texture in m.maps.items()} == due | {"normal_texture": 128}
     assert (m.normal_scale, m.clearcoat, m.clearcoat_roughness, m.clearcoat_normal_scale) == (0.5, 0.9, 0.2, 3)
     assert (m.sheen_color, m.sheen_roughness) == ((0.1, 0.2, 0.3), 0.6)
     assert not warnings

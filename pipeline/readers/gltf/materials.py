@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.readers.bumps import with_bumps
 from pipeline.readers.finishes import as_glass
 from pipeline.readers.gltf import schema
 from pipeline.readers.gltf.document import Document
@@ -92,8 +93,8 @@ class MaterialReader:
         """A map whose factor is 0 is never decoded."""
         normal, occlusion, specular = source.normal_texture, source.occlusion_texture, source.specular
         name, has_gloss = material.name, material.dielectric_f90 > 0
-        if normal and normal.scale:
-            material = replace(material, normal_texture=self._texture(normal, name), normal_scale=normal.scale)
+        if normal and normal.scale:  # exporters also put the heights of a bump map here
+            material = with_bumps(material, self._texture(normal, name), normal.scale, self._store, self._document.file)
         if occlusion and occlusion.strength:
             texture = self._texture(occlusion, name)
             material = replace(material, occlusion_texture=texture, occlusion_strength=occlusion.strength)

@@ -26,6 +26,12 @@ class Batch:
     def layered(self) -> bool:
         return is_layered(self.material)
 
+    @property
+    def stained(self) -> bool:
+        """Glass with a colour of its own, which the glass before it must filter."""
+        m = self.material
+        return m.transmission > 0 and bool(m.transmission_texture or m.transmission < 1 or any(m.emission))
+
     def runs(self, visible: Array) -> tuple[Array, Array]:
         """The first triangle and the length of each stretch of visible members."""
         if len(self.members) == 1:

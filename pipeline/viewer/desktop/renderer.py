@@ -146,7 +146,7 @@ class Renderer:
             GL.glColorMask(True, True, True, False)  # a picture's nearness stays that of what lies behind
             for mesh in reversed(meshes):
                 if mesh.batch.layered:
-                    if mesh.batch.material.transmission == 0:  # the order of glass does not matter
+                    if mesh.batch.material.transmission == 0 or mesh.batch.stained:  # clear glass needs no order
                         mesh.sort_from(drawing.view.eye)
                     GL.glPolygonOffset(*_SEE_THROUGH_OFFSET + mesh.batch.part.layer * _LAYER_OFFSET)
                     self._shaders.draw(mesh, drawing)

@@ -47,8 +47,10 @@ class Mesh:
         GL_1_1.glVertexPointer(3, GL.GL_FLOAT, 24, offset(0))
         GL_1_1.glNormalPointer(GL.GL_FLOAT, 24, offset(12))
 
-    def draw(self, visible: Array) -> None:
+    def draw(self, visible: Array, piece: int = 0, pieces: int = 1) -> None:
         starts, lengths = self.batch.runs(visible)
+        before = lengths * piece // pieces
+        starts, lengths = starts + before, lengths * (piece + 1) // pieces - before
         GL.glBindBuffer(GL.GL_ELEMENT_ARRAY_BUFFER, self._indices)
         places = (ctypes.c_void_p * len(starts))(*(12 * starts).tolist())
         GL_1_4.glMultiDrawElements(

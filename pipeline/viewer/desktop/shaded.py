@@ -20,6 +20,7 @@ from pipeline.viewer.desktop.resources import Mesh, Program, ScreenTriangle, Tex
 
 _SAMPLERS = ("baseMap", "glossMap", "emissionMap", "storedMap", "mirrorMap", "probeMap", *LAYER_SAMPLERS)
 _SOURCE_UNITS = {"MIRRORED": _SAMPLERS.index("mirrorMap"), "PROBED": _SAMPLERS.index("probeMap")}
+_STAINED_SLICES = 8  # as in viewer/web/clusters.js
 _BRIGHT_FINISH = 0.2  # as in viewer/web/surfaces.js
 
 
@@ -134,16 +135,12 @@ class ShaderPath:
         count = _point_at_attributes(mesh, setup)
 
         if mesh.batch.layered:
-            if material.transmission > 0:  # a tint needs a pass of its own: alpha has one channel
-                GL.glUniform1i(program["filtering"], True)
-                GL.glBlendFunc(GL.GL_ZERO, GL.GL_SRC_COLOR)
-                mesh.draw(visible)
-            GL.glUniform1i(program["filtering"], False)
-            GL.glBlendFunc(GL.GL_ONE, GL.GL_ONE if material.transmission > 0 else GL.GL_ONE_MINUS_SRC_ALPHA)
-        elif material.alpha_mode == "mask" and not drawing.picture:
-            GL.glEnable(GL.GL_SAMPLE_ALPHA_TO_COVERAGE)
-        mesh.draw(visible)
-        GL.glDisable(GL.GL_SAMPLE_ALPHA_TO_COVERAGE)
+            _blend(mesh, program, visible)
+        else:
+            if material.alpha_mode == "mask" and not drawing.picture:
+                GL.glEnable(GL.GL_SAMPLE_ALPHA_TO_COVERAGE)
+            mesh.draw(visible)
+            GL.glDisable(GL.GL_SAMPLE_ALPHA_TO_COVERAGE)
         for location in range(count):
             GL.glDisableVertexAttribArray(location)
 
@@ -212,6 +209,18 @@ class ShaderPath:
             for unit, sampler in enumerate(_SAMPLERS):
                 GL.glUniform1i(program[sampler], unit)
         return self._programs[defines]
+
+
+def _blend(mesh: Mesh, program: Program, visible: Array) -> None:
+    is_glass, slices = mesh.batch.material.transmission > 0, _STAINED_SLICES if mesh.batch.stained else 1
+    for number in range(slices):
+        if is_glass:  # a tint needs a pass of its own: alpha has one channel
+            GL.glUniform1i(program["filtering"], True)
+            GL.glBlendFunc(GL.GL_ZERO, GL.GL_SRC_COLOR)
+            mesh.draw(visible, number, slices)
+        GL.glUniform1i(program["filtering"], False)
+        GL.glBlendFunc(GL.GL_ONE, GL.GL_ONE if is_glass else GL.GL_ONE_MINUS_SRC_ALPHA)
+        mesh.draw(visible, number, slices)
 
 
 def _point_at_attributes(mesh: Mesh, setup: _Setup) -> int:

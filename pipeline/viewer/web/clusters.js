@@ -1,9 +1,11 @@
 // Sorts a part's triangles into clusters that lie together and face alike. A cluster that is out of view or faces
 // away is not drawn, and one that is fine enough is lit at its vertices.
 
-import { boxDistance } from "./vectors.js";
+import { boxCentre, boxDistance, norm, subtract } from "./vectors.js";
 
 const MOST_TRIANGLES = 768; // fewer cull better, and cost more draw calls
+const MOST_IN_SLICES = 96; // where clusters are sorted by distance
+const SLICES = 8;
 const TURN_WORTH = 0.75; // of a cluster's length: how much a spread of 1 in its normals counts in choosing a split
 const LOBE_STEP = 0.6; // of the lobe's alpha: vertices that are this close in half vector trace a highlight well
 const NARROW_ANGLE = 1 / 200; // radians, about three pixels: in a narrower triangle no highlight has a shape
@@ -69,13 +71,33 @@ function vertexLitFrom({ positions, normals }, triangles, alpha) {
   return sum / total;
 }
 
+/** Glass with a colour of its own, which the glass before it must filter. */
+function isStained({ transmission, transmissionTexture, emission }) {
+  return transmission > 0 && Boolean(transmissionTexture || transmission < 1 || Math.max(...emission) > 0);
+}
+
+/** Blended triangles keep their order, in one cluster. */
+export function clusterSize(material) {
+  if (material.alphaMode === "blend") return Infinity;
+  return isStained(material) ? MOST_IN_SLICES : MOST_TRIANGLES;
+}
+
+/** Groups of the clusters, to be drawn in this order. */
+export function slicesOf(clusters, material, eye) {
+  if (!isStained(material)) return [clusters];
+  const reach = ({ box }) => norm(subtract(boxCentre(box), eye));
+  const sorted = [...clusters].sort((a, b) => reach(b) - reach(a));
+  const size = Math.ceil(sorted.length / SLICES);
+  return Array.from({ length: SLICES }, (_, i) => sorted.slice(i * size, (i + 1) * size).sort((a, b) => a.start - b.start));
+}
+
 export class Clusters {
-  /** `alpha` is that of the virtual lights' lobes, or 0 if only pixels can be lit. `ordered` triangles stay in one. */
-  constructor(part, alpha, ordered) {
+  /** `alpha` is that of the virtual lights' lobes, or 0 if only pixels can be lit. `most` is from `clusterSize`. */
+  constructor(part, alpha, most) {
     const all = new Uint32Array(part.triangles.length / 3).map((_, t) => t);
     this.triangles = new part.triangles.constructor(part.triangles.length);
     let end = 0;
-    this.list = split(featuresOf(part), all, ordered ? Infinity : MOST_TRIANGLES).map(({ members, facing }) => {
+    this.list = split(featuresOf(part), all, most).map(({ members, facing }) => {
       const start = end;
       for (const t of members) for (let i = 0; i < 3; i++) this.triangles[end++] = part.triangles[3 * t + i];
       const own = this.triangles.subarray(start, end);

@@ -2,7 +2,7 @@
 
 import nearnessSource from "../shaders/nearness.glsl";
 import { batchedParts } from "./batches.js";
-import { Clusters, isVertexLit, rangesOf } from "./clusters.js";
+import { Clusters, clusterSize, isVertexLit, rangesOf, slicesOf } from "./clusters.js";
 import insideSource from "./shaders/inside.frag";
 import pageSource from "./shaders/page.frag";
 import screenSource from "./shaders/screen.vert";
@@ -41,7 +41,7 @@ export class Painter {
     const { materials } = walkthrough;
     this.items = batchedParts(walkthrough).map((part) => {
       const material = materials[part.material];
-      const clusters = new Clusters(part, highlightWidth(part, material), material.alphaMode === "blend");
+      const clusters = new Clusters(part, highlightWidth(part, material), clusterSize(material));
       return { part, material, clusters, ways: {} };
     });
     this.sky = walkthrough.sky && this.#skyTexture(walkthrough.sky, walkthrough.display.exposure);
@@ -124,22 +124,23 @@ export class Painter {
     gl.enable(gl.BLEND);
     for (const item of layers.sort((a, b) => reach(b) - reach(a))) {
       const isGlass = item.material.transmission > 0;
-      if (isGlass) {
-        gl.blendFuncSeparate(gl.ZERO, gl.SRC_COLOR, ...marking);
-        this.#drawPart(item, filtering, STAGES.filter);
+      for (const slice of slicesOf(item.clusters.inView(pass.view), item.material, pass.view.eye)) {
+        if (isGlass) {
+          gl.blendFuncSeparate(gl.ZERO, gl.SRC_COLOR, ...marking);
+          this.#drawPart(item, filtering, STAGES.filter, slice);
+        }
+        gl.blendFuncSeparate(gl.ONE, isGlass ? gl.ONE : gl.ONE_MINUS_SRC_ALPHA, ...adding);
+        this.#drawPart(item, pass, STAGES.over, slice);
       }
-      gl.blendFuncSeparate(gl.ONE, isGlass ? gl.ONE : gl.ONE_MINUS_SRC_ALPHA, ...adding);
-      this.#drawPart(item, pass, STAGES.over);
     }
     gl.disable(gl.BLEND);
   }
 
-  #drawPart(item, pass, stage) {
+  #drawPart(item, pass, stage, clusters = item.clusters.inView(pass.view)) {
     const { mirror, probe } = pass.sourcesOf?.(item) ?? {};
     const mode = mirror || probe ? "extended" : differsIn(pass.mode, item.part, item.material) ? pass.mode : "diffuse";
     const reading = { ...(mirror && { MIRRORED: 1, ...this.mending }), ...(probe && { PROBED: 1 }) };
     const defines = { ...targetDefines(pass), ...(pass.filtering ? { FILTERING: 1 } : reading) };
-    const clusters = item.clusters.inView(pass.view);
     const fine = (cluster) =>
       mode === "extended" && !pass.filtering && isVertexLit(cluster, pass.view.eye, pass.blurred);
     this.gl.polygonOffset(...LAYER_OFFSET.map((step) => step * (item.part.layer ?? 0)));

@@ -61,6 +61,11 @@ def simplify(material: Any, swatches: Swatches, notes: Notes) -> None:
         if feeding and not any(node.type in ("TEX_IMAGE", *_VERTEX_COLORS) for node in feeding):
             swatches.add(material, socket, partial(assign, socket))
             unlink(socket)
+    weight, tint = (principled.inputs.get(name) for name in ("Sheen Weight", "Sheen Tint"))
+    if weight and 0 < weight.default_value < 1 and not (weight.is_linked or tint.is_linked):
+        # glTF's sheen has a colour and no weight.
+        tint.default_value = (*(weight.default_value * value for value in tint.default_value[:3]), 1.0)
+        weight.default_value = 1.0
     if bpy.app.version < (4, 2):  # the exporter then asked a setting that Cycles ignores
         alpha = principled.inputs["Alpha"]
         material.blend_method = "BLEND" if alpha.is_linked or alpha.default_value < 1 else "OPAQUE"
