@@ -22,7 +22,8 @@ def with_bumps(
     image = images.images[texture.image]
     if not _holds_normals(image.pixels):
         if texture.image not in images.normals_of_heights:
-            index = images.add_white(f"{image.name} as normals", *image.pixels.shape[:2], owner)
+            height, width = image.pixels.shape[:2]
+            index = images.add_white(f"{image.name} as normals", height, width, owner)
             images.images[index].pixels[..., :3] = _normals(image.pixels, texture)
             images.normals_of_heights[texture.image] = index
         texture = replace(texture, image=images.normals_of_heights[texture.image])

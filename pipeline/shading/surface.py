@@ -98,7 +98,7 @@ def veil_of(material: Material, images: Sequence[Image]) -> Vec4:
     if texture := material.sheen_roughness_texture:
         roughness *= float(_some_texels(images, texture)[:, 3].mean()) / 255
     color = material.sheen_color * mean_texel(images, material.sheen_color_texture)
-    red, green, blue = (color * mean_sheen_albedo(roughness)).tolist()
+    red, green, blue = np.multiply(color, mean_sheen_albedo(roughness)).tolist()
     return red, green, blue, (1 - max(red, green, blue)) * _relief_share(material, images)
 
 
@@ -247,7 +247,8 @@ def mean_surfaces(materials: Sequence[Material], images: Sequence[Image]) -> lis
             "metallic": m.metallic * metallic,
             "transmission": m.transmission * mean_texel(images, m.transmission_texture, srgb=False)[0],
         }
-        plain.append(replace(m, **changes | dict.fromkeys(TEXTURE_FIELDS)))
+        changes.update(dict.fromkeys(TEXTURE_FIELDS))
+        plain.append(replace(m, **changes))
     table = material_table(plain, ())
     table.materials["veil"] = np.reshape([veil_of(m, images) for m in materials], (-1, 4))
     return [_plain_surface(table, index) for index in range(len(plain))]

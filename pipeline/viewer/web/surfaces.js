@@ -119,7 +119,7 @@ export function surfaceInputs(part, material, mode, mirrors) {
   else if (material.lobe.veil) addVeil(inputs, material.lobe.veil);
   if (sharp && (material.lobe.roughness > CLEAR_ROUGHNESS || (layered && blursReflections(material)))) defines.BLURRED = 1;
   if (sharp && Math.max(uniforms.metallic, ...material.lobe.f0) < BRIGHT_FINISH) defines.FAINT = 1;
-  if (defines.FAINT && !material.metallicRoughnessTexture && material.lobe.roughness > SATIN_ROUGHNESS) {
+  if (defines.FAINT && !material.metallicRoughnessTexture && !material.clearcoat && material.lobe.roughness > SATIN_ROUGHNESS) {
     defines.SATIN = 1;
   }
   return inputs;
