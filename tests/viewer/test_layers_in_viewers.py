@@ -25,9 +25,9 @@ def expected(mode):
     return rendered(layered_yard(), layered_yard().cameras[0], mode)
 
 
-def assert_close(picture, mode):
-    assert difference(picture, expected(mode)) < 2, mode
-    assert worst_patch(picture, expected(mode)) < 8, mode
+def assert_close(picture, truth):
+    assert difference(picture, truth) < 2
+    assert worst_patch(picture, truth) < 8
 
 
 @pytest.fixture(scope="module")
@@ -51,16 +51,19 @@ def test_the_glb_keeps_them(folder):
 def test_the_page(new_page, folder):
     page = new_page()
     for mode in MODES:
-        assert_close(screenshot(visit(page, folder, f"mode={mode}&ui=0&rest=0")), mode)
+        assert_close(screenshot(visit(page, folder, f"mode={mode}&ui=0&rest=0")), expected(mode))
 
 
-def test_three_js(new_page, serve, folder):
-    write_three_module(folder)
+def test_three_js(new_page, serve, tmp_path):
+    """Without the half-clear pane, since three.js mixes layers after they are encoded as sRGB."""
+    yard = replace(layered_yard(), parts=tuple(part for part in layered_yard().parts if part.name != "glass"))
+    write_walkthrough(yard, tmp_path)
+    write_three_module(tmp_path)
     page = new_page()
-    page.goto(f"{serve(folder)}/tests/export/three.html")
+    page.goto(f"{serve(tmp_path)}/tests/export/three.html")
     page.wait_for_function("() => Boolean(window.show)")
     page.evaluate("(request) => show(request)", {"camera": 0, "options": {}, "moved": True})
-    assert_close(screenshot(page), "extended")
+    assert_close(screenshot(page), rendered(yard, yard.cameras[0], "extended"))
 
 
 def test_the_desktop_viewer(on_xvfb):
@@ -71,7 +74,7 @@ def test_the_desktop_viewer(on_xvfb):
         renderer = Renderer(layered_yard(), SIZE)
         for mode in MODES:
             renderer.draw(layered_yard().cameras[0], Look(mode))
-            assert_close(255 * renderer.canvas.read(), mode)
+            assert_close(255 * renderer.canvas.read(), expected(mode))
 
 
 def test_bumps_finer_than_a_pixel_widen_a_highlight_and_do_not_sparkle(new_page, tmp_path):
