@@ -79,6 +79,7 @@ class Layers(NamedTuple):
     coat: float
     coat_alpha: float
     coat_normal: Vec3
+    unmapped: Vec3  # the surface's own normal
 
 
 def layer_table(materials: Sequence[Material], images: Sequence[Image]) -> LayerTable:
@@ -157,12 +158,13 @@ def layers_at(table: MaterialTable, more: LayerTable, index: int, patch: Patch) 
         m.clearcoat * _texel(textures, texels, m.clearcoat_map, uvs, linear)[0][0],
         (m.clearcoat_roughness * _texel(textures, texels, m.clearcoat_roughness_map, uvs, linear)[0][1]) ** 2,
         _reflecting(_mapped_normal(textures, texels, m.clearcoat_normal_map, m.clearcoat_normal_axes, patch), patch),
+        patch.normal,
     )
 
 
 @inline
 def no_layers(surface: Surface, normal: Vec3) -> Layers:
-    return Layers(surface, normal, ZERO, 0.0, 0.0, 0.0, normal)
+    return Layers(surface, normal, ZERO, 0.0, 0.0, 0.0, normal, normal)
 
 
 @inline

@@ -10,6 +10,7 @@ import numpy as np
 
 from pipeline._jit import inline
 from pipeline._vector import Array, Vec3, dot, length, normalize
+from pipeline.shading.bumps import even_unshadowed, unshadowed
 from pipeline.shading.sheen import sheen_albedo, sheen_lobe
 
 _LEAST_EVEN = 0.02  # or a grazing beam would light bumps without bound
@@ -37,10 +38,11 @@ def relief_light(beam: Vec3, normal: Vec3, mapped: Vec3, view: Vec3, nv: float, 
     head_on = max(dot(beam, normal), 0.0)
     total = max(head_on, 1.0)
     even, direct = (total - head_on) * (0.5 + 0.5 * dot(normal, mapped)), max(dot(beam, mapped), 0.0)
+    light, tilt = normalize(beam), dot(normal, mapped)
+    diffuse = (even * even_unshadowed(tilt) + direct * unshadowed(tilt, dot(normal, light))) / total
     if sheen_roughness < 0.0:
-        return (even + direct) / total, 0.0, 0.0
-    light = normalize(beam)
+        return diffuse, 0.0, 0.0
     nl, own = dot(mapped, light), sheen_albedo(nv, sheen_roughness)
     sheen = even * own + math.pi * length(beam) * sheen_lobe(nv, nl, dot(view, light), sheen_roughness)
     cosine = (even * _MEAN_COSINE + direct * nl) / (even + direct + 1e-9)
-    return (even + direct) / total, sheen / total, max(own, sheen_albedo(cosine, sheen_roughness))
+    return diffuse, sheen / total, max(own, sheen_albedo(cosine, sheen_roughness))

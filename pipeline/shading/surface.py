@@ -11,6 +11,7 @@ from pipeline._jit import device, inline, int64, kernel
 from pipeline._vector import ZERO, Array, Vec3, add_scaled, largest, load, mix, mul, scale
 from pipeline.scene.color import srgb_to_linear
 from pipeline.scene.types import TEXTURE_FIELDS, Image, Material, Model, Texture, Wrap
+from pipeline.shading.bumps import even_unshadowed
 from pipeline.shading.sheen import mean_sheen_albedo
 
 LAMBERT, GGX, PHONG, BLINN_PHONG, TORRANCE_SPARROW = range(5)  # the order of `Model`
@@ -81,13 +82,14 @@ def texture_records(
 
 
 def _relief_share(material: Material, images: Sequence[Image]) -> float:
-    """What a normal map leaves of the diffuse light: tilted texels get less, and send some under the surface."""
+    """What a normal map leaves of the diffuse light: tilted texels get less, lie in shadow, and lose rays below."""
     if not material.normal_texture or material.unlit:
         return 1.0
     x, y, z = _some_texels(images, material.normal_texture)[:, :3].T / 127.5 - 1
     height = np.maximum(z, 0.01)
     cosine = height / np.sqrt(material.normal_scale**2 * (x * x + y * y) + height * height)
-    return round(float(np.mean(cosine * (1 + cosine) / 2)), 3)
+    shadows = [even_unshadowed(tilt) for tilt in cosine.tolist()]
+    return round(float(np.mean(cosine * (1 + cosine) / 2 * shadows)), 3)
 
 
 def veil_of(material: Material, images: Sequence[Image]) -> Vec4:

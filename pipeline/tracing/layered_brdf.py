@@ -23,14 +23,18 @@ from pipeline._vector import (
     to_world,
 )
 from pipeline.mesh.attributes import FIRST_COLOR, FIRST_UV
+from pipeline.shading.bumps import unshadowed
 from pipeline.shading.layered import Layers, LayerTable, Patch, coat_share, has_layers, layers_at, no_layers
+from pipeline.shading.models import lobe_fresnel
 from pipeline.shading.sheen import sheen_albedo, sheen_lobe
 from pipeline.shading.surface import GGX, Vec4
 from pipeline.tracing.brdf import (
     ABSORBED,
+    DIFFUSE,
     GLOSS,
     MIRROR_ALPHA,
     PASSED,
+    diffuse_color,
     evaluate,
     lobe_direction,
     lobe_pdf,
@@ -91,10 +95,17 @@ def _chances(layers: Layers, view: Vec3) -> tuple[float, float]:
     return coat, (1.0 - coat) * _MOST_CHANCE * sheen / (sheen + bare + 1e-9)
 
 
+@inline
+def _unshadowed(layers: Layers, light: Vec3) -> float:
+    return unshadowed(dot(layers.normal, layers.unmapped), dot(light, layers.unmapped))
+
+
 @device
 def layered_value(layers: Layers, view: Vec3, light: Vec3) -> Vec3:
     seen, lit = _local_view(view, layers.normal), _local(light, layers.normal)
     value, opacity = evaluate(layers.bare, seen, lit), layers.bare.opacity
+    shadowed = (1.0 - _unshadowed(layers, light)) * opacity * max(lit[2], 0.0) / math.pi
+    value = add_scaled(value, diffuse_color(layers.bare, lobe_fresnel(dot(seen, lit))), -shadowed)
     if largest(layers.sheen) > 0.0 and lit[2] > 0.0:
         taken = max(sheen_albedo(seen[2], layers.sheen_roughness), sheen_albedo(lit[2], layers.sheen_roughness))
         lobe = sheen_lobe(seen[2], lit[2], dot(seen, lit), layers.sheen_roughness)
@@ -136,7 +147,8 @@ def sample_layered(layers: Layers, view: Vec3, u: float, v: float) -> tuple[int,
             color = add_scaled(scale(color, 1.0 - share), holes, share * largest(color))
             return lobe, scale(view, -1.0), scale(color, 1.0 / rest)
         if not has_layers(layers):
-            return lobe, to_world(light, normal), color
+            direction = to_world(light, normal)
+            return lobe, direction, scale(color, _unshadowed(layers, direction) if lobe == DIFFUSE else 1.0)
     direction = to_world(light, normal)
     density = layered_pdf(layers, view, direction)
     if lobe == ABSORBED or light[2] <= 0.0 or density <= 0.0:

@@ -175,7 +175,7 @@ def test_faces_are_closed_by_minus_one():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda described: described.update(version=3), "format version 3"),
+        (lambda described: described.update(version=99), "format version 99"),
         (lambda described: described.update(cameras=[]), "no camera"),
         (lambda described: described["parts"][0].update(material=-1), "no material -1"),
         (lambda described: described["parts"][3].update(triangles=described["parts"][0]["triangles"]), "out of range"),

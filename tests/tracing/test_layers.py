@@ -10,6 +10,7 @@ from pipeline._vector import load, store, unit_rows
 from pipeline._work import Workers
 from pipeline.render.pathtracer import path_trace
 from pipeline.scene.types import Image, Light, Material, Texture
+from pipeline.shading.bumps import even_unshadowed, unshadowed
 from pipeline.shading.layered import Layers
 from pipeline.shading.sheen import sheen_albedo
 from pipeline.shading.surface import mean_surfaces
@@ -23,7 +24,7 @@ WHITE = (1.0, 1.0, 1.0)
 
 def layers(albedo=1.0, sheen=0.0, sheen_roughness=0.5, coat=0.0, normal=UP):
     (bare,) = mean_surfaces([Material(base_color=(albedo,) * 3)], ())
-    return Layers(bare, normal, (sheen,) * 3, sheen_roughness, coat, 0.25, UP)
+    return Layers(bare, normal, (sheen,) * 3, sheen_roughness, coat, 0.25, UP, UP)
 
 
 @kernel
@@ -123,11 +124,20 @@ MAPPED = Material(base_color=WHITE, normal_texture=Texture(0), two_sided=True)
     ],
 )
 @pytest.mark.parametrize("side", [1, -1], ids=["front", "back"])
-def test_a_mapped_normal_obeys_lambert_s_law(changes, normal, side):
+def test_a_mapped_normal_obeys_lambert_s_law_under_its_own_shadows(changes, normal, side):
     towards = side * unit_rows(np.array([0.5, 0.7, 0.3]))
     sun = Light("directional", (np.pi,) * 3, direction=tuple(-towards))
     radiance = seen(floor(1, replace(MAPPED, **changes)), LEANING, (0, 2 * side, 0.01), lights=(sun,))
-    assert radiance == pytest.approx(side * unit_rows(np.array(normal)) @ towards, abs=0.006)
+    mapped = unit_rows(np.array(normal))
+    smith = 2 / (1 + np.sqrt(1 + (mapped[1] ** -2 - 1) / 8 * (towards[1] ** -2 - 1)))
+    assert radiance == pytest.approx(smith * side * mapped @ towards, abs=0.006)
+
+
+@pytest.mark.parametrize("tilt", [0.3, 0.7, 0.9, 0.99])
+def test_the_fit_of_the_bumps_mean_shadow(tilt):
+    heights = np.sqrt((np.arange(2000) + 0.5) / 2000)
+    mean = np.mean([unshadowed(tilt, height) for height in heights])
+    assert even_unshadowed(tilt) == pytest.approx(mean, abs=0.02)
 
 
 def test_a_flat_map_changes_nothing():

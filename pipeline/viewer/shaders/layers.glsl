@@ -1,5 +1,5 @@
 // Normal maps, sheen, clear coat and the lesser maps, for fragment shaders in GLSL 1.20 and GLSL ES 3.00.
-// These are the equations of pipeline/shading/{layered,relief,sheen}.py. It comes last, after the viewer's shader,
+// These are the equations of pipeline/shading/{layered,relief,bumps,sheen}.py. It comes last, after the viewer's shader,
 // whose varyings, `extendedGloss` and `sharpLobe` it uses.
 // Each map's define is the swizzle of its UV set.
 
@@ -112,6 +112,12 @@ vec3 reflecting(vec3 mapped, vec3 n, vec3 v) {
     return lift <= 0.0 || dot(v, n) <= 0.0 ? mapped : normalize(v + normalize(mirrored + lift * n));
 }
 
+// What bumps leave of even light, and of light from this height.
+vec2 unshadowed(float tilt, float height) {
+    float alpha2 = clamp(0.125 * (1.0 - tilt * tilt) / (tilt * tilt + 1e-9), 1e-14, 1.0), cosine = max(height, 1e-4);
+    return vec2(1.0 / (1.0 + 0.3 * pow(alpha2, 0.675)), 2.0 * cosine / (cosine + sqrt(mix(cosine * cosine, 1.0, alpha2))));
+}
+
 float widened(float roughness, float spread) {
     return sqrt(min(roughness * roughness * roughness * roughness + spread, 1.0));
 }
@@ -204,16 +210,17 @@ vec3 layeredRadiance(vec3 base, float metal, float roughTexel, float glass, vec3
 
     float headOn = max(dot(beam, n), 0.0), total = max(headOn, 1.0);
     float even = (total - headOn) * (0.5 + 0.5 * dot(n, bare.n)), direct = max(dot(beam, bare.n), 0.0);
+    vec3 l = unit(beam);
+    float diffuse = dot(vec2(even, direct), unshadowed(dot(n, bare.n), dot(n, l)));
     vec3 dielectric = layers.gloss.rgb * mix(1.0, 2.0 / (1.0 + largestOf(layers.gloss.rgb)), glass);
     vec3 light = vLight / (total * bareFactors.z), under = base * layers.open;
-    vec3 radiance = under * (1.0 - metal) * (1.0 - glass) * (1.0 - bareFactors.w * largestOf(dielectric)) * light * (even + direct);
+    vec3 radiance = under * (1.0 - metal) * (1.0 - glass) * (1.0 - bareFactors.w * largestOf(dielectric)) * light * diffuse;
     float f90 = mix(layers.gloss.a, 1.0, metal), rough = bareFactors.x * roughTexel;
 #ifdef BARE_GLOSS
     radiance += glossOf(bare.n, mix(dielectric, under, metal), f90, rough, widened(rough, bare.spread));
 #endif
 
 #ifdef SHEENED
-    vec3 l = unit(beam);
     float nv = clamp(dot(bare.n, v), MIN_VIEW_COSINE, 1.0), nl = dot(bare.n, l), r = max(layers.sheen.a, MIN_SHEEN_ROUGHNESS);
     float own = sheenAlbedo(nv, r), taken = max(own, sheenAlbedo(max(even * MEAN_COSINE + direct * nl, 0.0) / (even + direct + 1e-9), r));
     radiance *= 1.0 - largestOf(layers.sheen.rgb) * taken;
