@@ -107,6 +107,12 @@ def test_a_sketchup_export(tmp_path, warnings, content):
     assert len(load(house(tmp_path), hide=["instance_1"]).geometry.triangles) == len(heights) - 4
 
 
+def test_a_bump_map_in_an_effect_s_extras(tmp_path):
+    bump = '<extra><technique profile="FCOLLADA"><bump><texture texture="t" texcoord="UVSET0"/></bump></technique>'
+    scene = load(house(tmp_path, HOUSE.replace("</lambert>", f"</lambert>{bump}</extra>", 1)))
+    assert [material.name for material in scene.materials if material.normal_texture] == ["Oak"]
+
+
 def test_a_damaged_material_loses_no_faces(tmp_path, warnings):
     whole = len(load(house(tmp_path)).geometry.triangles)
     assert len(load(house(tmp_path, HOUSE.replace("0.5 0.5 0.5 1", "grey", 1))).geometry.triangles) == whole
