@@ -35,6 +35,7 @@ _THINNEST = 0.2  # of the strip's width
 _MOST_SCAN_STEPS = 31
 _MAX_ROUNDS = 24
 _FEW_SPLITS, _FEW_SHARP_SPLITS = 0.01, 0.0005  # of the nodes: a round with fewer is the last
+_GLARING, _FEW_GLARING = 5.0, 6  # unless more than so many edges err by so many times what is allowed
 _ROUND_SHARE, _SMALLEST_ROUND = 1 / 3, 500  # of the room that is left, so that a budget runs out evenly
 _FLAT_BEND = 2.5  # times the allowed error; the error at an edge's middle is about a quarter of the bend
 _LEVELS_PER_RATIO = 75.0  # at least: an error of 1% counts as three quarters of a level
@@ -42,6 +43,7 @@ _PRECISION = 0.3  # of the allowed error
 _TRIAL_LAXITY = 2.0  # times that, for samples that only test an edge
 _DOUBT = 2.5  # standard errors: a smaller difference may be noise, which shorter edges would only draw more finely
 _QUIET = 0.1  # 8-bit levels of noise that need no smoothing
+_LEAST_SCALE = 0.01  # of the usual unshadowed light: where there is less, a share would mean little
 _TURN_SHARE = 0.3  # the visible share of a light changes with the normal less than the light does
 _RAY_BUDGET, _MOST_RAYS = 24_000_000, 2048  # to each emitter, were every node in its penumbra; at an effort of 1
 _PENUMBRA_RINGS = 2
@@ -234,7 +236,7 @@ class ShadowMesh:
             worst[errors[worst] > 1], [max(int(_ROUND_SHARE * room), min(room, _SMALLEST_ROUND))]
         )
         few = _FEW_SHARP_SPLITS if self._light.has_lamps else _FEW_SPLITS / min(self._effort, 1) ** 0.6
-        if len(chosen) <= few * len(self._soft):
+        if len(chosen) <= few * len(self._soft) and (errors > _GLARING).sum() <= _FEW_GLARING:
             return None
         mesh.flags[...] |= SETTLED
         mesh.flags.ravel()[edges.half_edges[waiting]] = 0
@@ -254,25 +256,24 @@ class ShadowMesh:
                 break
             self.mesh = refined.joined(rest)
 
-    def _denoise(self, light: Array, variance: Array, scale: Array, turn_share: float) -> None:
+    def _denoise(self, light: Array, variance: Array, scale: Array) -> None:
         """Smooths the (N, 3) `light` over `scale`, in place."""
         gain = self.nodes.gain.max(axis=1)
         slope = gain * display_slope(gain * self.irradiance.mean(axis=1))
         noisy = np.sqrt(variance) * slope > _QUIET
         if noisy.any():
+            scale = scale + _LEAST_SCALE * np.median(scale[noisy]) + 1e-100
             mesh, kept = self.mesh.select(noisy[self.mesh.faces].any(axis=1)).compacted()
-            rows = roughness_rows(mesh, turn_share * self.nodes.normals[kept], _NATURAL_LENGTH * self.nodes.unit[kept])
+            rows = roughness_rows(mesh, _TURN_SHARE * self.nodes.normals[kept], _NATURAL_LENGTH * self.nodes.unit[kept])
             data, variance = light[kept] / scale[kept, None], variance[kept] / scale[kept] ** 2
             # Four batches tell a node's own variance only roughly.
             noise = np.sqrt(np.maximum(variance / 2, neighbour_means(mesh, variance)))
             light[kept] = scale[kept, None] * smooth_points(rows, data, noise, (slope * scale)[kept])
 
     def denoise(self) -> None:
-        """Where the unshadowed light is known, only its visible share is smoothed."""
-        soft = self._soft
-        unshadowed = soft["unshadowed"] + 1e-4 * soft["unshadowed"].mean() + 1e-100
-        self._denoise(soft["exact"], soft["exact_variance"], unshadowed, _TURN_SHARE)
-        self._denoise(soft["sampled"], soft["sampled_variance"], np.ones(len(soft)), 1.0)
+        """Only the visible share is smoothed. The light itself may fall a thousandfold over a few edges."""
+        self._denoise(self._soft["exact"], self._soft["exact_variance"], self._soft["unshadowed"])
+        self._denoise(self._soft["sampled"], self._soft["sampled_variance"], self._soft["sampled_scale"])
 
     def follow_shadows(self) -> None:
         """Splits each edge that crosses a sharp shadow's border just before it, and then just after it."""

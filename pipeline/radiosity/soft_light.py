@@ -23,7 +23,7 @@ from pipeline._vector import (
 )
 from pipeline.radiosity.lamp_light import Places, faint_lamps, stand_at
 from pipeline.radiosity.panels import projected_solid_angle, towards_panel
-from pipeline.tracing.emitters import Emitters, height_over, sample_sky, sample_tree
+from pipeline.tracing.emitters import Emitters, _importance, height_over, sample_sky, sample_tree
 from pipeline.tracing.sampling import uniform
 from pipeline.tracing.world import World, visibility
 
@@ -35,6 +35,8 @@ _RAYS_PER_STEP = 0.3  # the unshadowed light is so many steps of the precision; 
 _TOO_NOISY = 1.5  # times the precision: an estimate is then made again with more rays, as behind a blind
 _STRATIFIED_POWER = 2 / 3  # the rays needed go by this power of the variance
 _FRESH = 1 << 31  # added to a key, it gives another pattern
+_GUESSED_NODES = 16  # one level of the tree
+_LEAST_TRIAL_ERROR = 0.1  # of its result, since its few batches may agree by chance
 _BATCHES = 4  # each is stratified by itself, and their spread gives the variance
 _EDGE_ERROR = 0.25  # over rays^(3/4): the least error of stratified rays across a straight edge
 
@@ -44,6 +46,7 @@ SOFT = np.dtype(
         ("unshadowed", "f8"),  # the mean of its channels
         ("exact_variance", "f8"),
         ("sampled", "f8", 3),  # from the light tree and the bright sky
+        ("sampled_scale", "f8"),  # a smooth guess of that light without shadows
         ("sampled_variance", "f8"),
     ]
 )
@@ -164,6 +167,14 @@ def _sample(world: World, emitters: Emitters, sky: bool, point: _Point, count: i
     return total, max(_BATCHES * squares - sums * sums, 0.0) / (_BATCHES - 1)
 
 
+@device
+def _guess_tree(tree: Array, point: _Point) -> float:
+    level, total = min(len(tree) // 2, _GUESSED_NODES), 0.0
+    for node in tree[level : 2 * level]:
+        total += _importance(node, point.origin, point.normal)
+    return total
+
+
 @kernel
 def soft_light(
     world: World, emitters: Emitters, panels: Array, places: Places, request: Request, most_lift: float, out: Array
@@ -183,10 +194,12 @@ def soft_light(
         accumulate(out[i].exact, light)
         out[i].unshadowed += unshadowed
         out[i].exact_variance += variance
+        out[i].sampled_scale = _guess_tree(emitters.tree, point) + emitters.bright_sky.total / 4
         for sky in (False, True):
             if (emitters.bright_sky.total if sky else len(emitters.tree)) > 0:
                 # The trial only sets the count. Were it kept, its luck would bias the result.
-                _, variance = _sample(world, emitters, sky, point, int64(FEWEST_RAYS), point.key + _FRESH)
+                light, variance = _sample(world, emitters, sky, point, int64(FEWEST_RAYS), point.key + _FRESH)
+                variance = max(variance, (_LEAST_TRIAL_ERROR * mean(light)) ** 2)
                 count = _ray_count(
                     FEWEST_RAYS * (variance / point.precision**2) ** _STRATIFIED_POWER, 2 * point.most_rays
                 )
