@@ -16,17 +16,20 @@ from pipeline._vector import (
     Vec3,
     add,
     add_scaled,
+    blend,
+    cross,
     dot,
     largest,
     load,
     mean,
     mul,
+    normalize,
     scale,
     store,
+    sub,
     tangents,
 )
 from pipeline._work import Arrays, Workers
-from pipeline.mesh.sides import facing_of
 from pipeline.radiosity.hot_spots import SAMPLES_PER_RAY, HotSpots, left_to_samples, sample_hot_spots
 from pipeline.radiosity.nodes import NodeSet
 from pipeline.radiosity.patches import (
@@ -43,7 +46,7 @@ from pipeline.shading.sky import sky_at
 from pipeline.tracing.rays import intersect
 from pipeline.tracing.sampling import cosine_direction, mix_bits, uniform
 from pipeline.tracing.traceable import Traceable
-from pipeline.tracing.world import MAX_LAYERS, World, face_point, find_hit, leave, shading_normal
+from pipeline.tracing.world import MAX_LAYERS, World, find_hit, leave, ray_offsets
 
 RAYS_PER_ORIGIN = 8
 _SAMPLES_PER_ORIGIN = round(SAMPLES_PER_RAY * RAYS_PER_ORIGIN)
@@ -93,23 +96,25 @@ class _Starts(NamedTuple):
     """Where they start."""
 
     patches: Patches
-    traced: Array  # see `NodeSet`
-    back: Array  # (F,) bool: the face is wound against the traced one
+    faces: Array
+    positions: Array  # by node, as is the next
+    normals: Array
+    offsets: Array  # by face
+    reach: float  # the share of a patch's width that is used
 
 
 @inline
-def _start(world: World, starts: _Starts, node: int, group: int, key: int) -> tuple[Vec3, Vec3, Vec3]:
+def _start(starts: _Starts, node: int, group: int, key: int) -> tuple[Vec3, Vec3, Vec3]:
     """A point of the node's patch, the face's normal there, and the shading normal."""
     a, b = uniform(group, int64(2), key), uniform(group, int64(3), key)
     c, d = uniform(group, int64(4), key), uniform(group, int64(5), key)
-    corner, own, following, last = patch_point(starts.patches, node, a, b, c, d)
-    row, k = divmod(corner, 3)
-    u, v = (following, last) if k == 0 else (own, following) if k == 1 else (last, own)
-    u, v, sign = (v, u, -1.0) if starts.back[row] else (u, v, 1.0)
-    face = world.faces[starts.traced[row]]
-    outward = scale(load(face.normal), sign)
-    normal = scale(shading_normal(world.corners, starts.traced[row], u, v), sign) if face.curved else outward
-    return add_scaled(face_point(face, u, v), outward, face.offset), outward, normal
+    corner, _, u, v = patch_point(starts.patches, node, a, b, c, d)
+    (row, k), u, v = divmod(corner, 3), starts.reach * u, starts.reach * v
+    second, third = starts.faces[row, (k + 1) % 3], starts.faces[row, (k + 2) % 3]
+    here, p, q = load(starts.positions[node]), load(starts.positions[second]), load(starts.positions[third])
+    outward = normalize(cross(sub(p, here), sub(q, here)))
+    normal = blend(load(starts.normals[node]), load(starts.normals[second]), load(starts.normals[third]), u, v)
+    return add_scaled(blend(here, p, q, u, v), outward, starts.offsets[row]), outward, normalize(normal)
 
 
 @inline
@@ -134,7 +139,7 @@ def _gather(room: _Room, starts: _Starts, nodes: Array, counts: Array, seed: int
         key = mix_bits(seed, node)
         total, sampled, squares, nearness, cast = ZERO, ZERO, 0.0, 0.0, 0
         for group in range(counts[i] // RAYS_PER_ORIGIN):
-            origin, outward, normal = _start(world, starts, node, group, key)
+            origin, outward, normal = _start(starts, node, group, key)
             right, up = tangents(normal)
             # All the group's rays are cast before any is read, which gives the memory time to arrive.
             count = 0
@@ -174,13 +179,15 @@ class Hemispheres:
         self._target, self._light, self.workers = target, (radiant, spots), workers
         self._rng = np.random.default_rng(seed)
 
-    def gather(self, label: str, nodes: NodeSet, counts: Array) -> Moments:
-        """From (N,) `counts` rays, which are multiples of `RAYS_PER_ORIGIN`."""
+    def gather(self, label: str, nodes: NodeSet, counts: Array, reach: float = 1.0) -> Moments:
+        """From (N,) `counts` rays, which are multiples of `RAYS_PER_ORIGIN`. `reach` shrinks each node's patch."""
         chosen, moments = np.flatnonzero(counts), np.zeros(len(counts), _MOMENTS)
         if len(chosen):
             used = (counts > 0)[nodes.mesh.faces].any(axis=1)
             mesh = nodes.mesh.select(used)
-            starts = _Starts(node_patches(mesh), nodes.traced[used], facing_of(mesh.facet) < 0)
+            starts = _Starts(
+                node_patches(mesh), mesh.faces, mesh.node_positions, nodes.normals, ray_offsets(mesh.corners), reach
+            )
             size = np.clip(counts.sum() // 8, *_RAYS_PER_CHUNK)
             parts = np.split(chosen, np.flatnonzero(np.diff(np.cumsum(counts[chosen]) // size)) + 1)
             shared = self._target, self._light, starts, int(self._rng.integers(1 << 31))

@@ -22,7 +22,7 @@ _LEAST_BUDGET, _SMALL_ROOM_NODES = 1_500_000, 20_000
 _RAYS_PER_NODE, _RAYS_PER_FURTHER_NODE = 200, 40
 _SEEN_NOISE, _UNSEEN_NOISE = 0.4, 2.0  # aimed at, as shares of the tolerance
 
-_STRATIFIED = 0.4  # the variance of our stratified rays, over that of independent ones
+STRATIFIED = 0.4  # the variance of our stratified rays, over that of independent ones
 _LEAST_CONTRAST = 0.02  # one ray's relative variance
 _MISSED_CONTRAST = 24.0  # where the pilot finds too little light, for each time that the photons bring more
 _FIREFLY = 30.0  # times the expected mean square
@@ -52,7 +52,7 @@ class _Noise(NamedTuple):
 
     @property
     def ray_variance(self) -> Array:
-        return _STRATIFIED * self.contrast * self.level**2
+        return STRATIFIED * self.contrast * self.level**2
 
 
 def tamed(flux: Flux, nodes: NodeSet) -> Array:
@@ -140,7 +140,7 @@ def _combine(rays: Moments, counts: Array, by_photons: Array, noise: _Noise) -> 
     precision = counts / ray_variance + 1 / noise.photon_variance + 1e-300
     share = (counts / ray_variance / precision)[:, None]
     own_variance = np.maximum(rays.squares - rays.irradiance.mean(axis=1) ** 2, 0) / np.maximum(counts, 1)
-    luck = np.sqrt(np.maximum(1 / precision, _STRATIFIED * share[:, 0] ** 2 * own_variance))
+    luck = np.sqrt(np.maximum(1 / precision, STRATIFIED * share[:, 0] ** 2 * own_variance))
     return Estimate(share * rays.irradiance + (1 - share) * by_photons, precision**-0.5, luck)
 
 
@@ -151,8 +151,10 @@ def _natural_lengths(nodes: NodeSet, nearness: Array, scale: Scale) -> Array:
     return np.clip(_NATURAL_PER_DISTANCE / (nearness + 1e-300), shortest, longest + far_out)
 
 
-def estimate_indirect(nodes: NodeSet, landed: Landed, hemispheres: Hemispheres, goal: Goal, scale: Scale) -> Array:
-    """(N, 3) irradiance, less the direct light."""
+def estimate_indirect(
+    nodes: NodeSet, landed: Landed, hemispheres: Hemispheres, goal: Goal, scale: Scale
+) -> tuple[Array, Array]:
+    """(N, 3) irradiance: the spread light, and the caustics."""
     averages, spread = hat_averages(nodes.mesh), landed.spread
 
     # The pilot sets the weights. It is not reused, since weights that depend on an estimate bias it.
@@ -178,4 +180,5 @@ def estimate_indirect(nodes: NodeSet, landed: Landed, hemispheres: Hemispheres, 
 
     rows = roughness_rows(nodes.mesh, nodes.normals, _natural_lengths(nodes, averages @ pilot.nearness, scale))
     with ThreadPoolExecutor(hemispheres.workers.threads) as pool:
-        return np.sum(list(pool.map(lambda part: smooth(averages, rows, nodes.area, part, noise.slope), problems)), 0)
+        light, *caustics = pool.map(lambda part: smooth(averages, rows, nodes.area, part, noise.slope), problems)
+    return light, caustics[0] if caustics else np.zeros_like(light)

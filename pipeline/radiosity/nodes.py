@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._vector import Array
+from pipeline._vector import Array, unit_rows
+from pipeline.mesh.refine import Births
 from pipeline.mesh.smoothing import hat_areas
 from pipeline.mesh.topology import Mesh, distinct_rows
 from pipeline.meshing.meshing import BakeMesh, side_normals
@@ -35,7 +36,6 @@ class Regions(NamedTuple):
 
 class NodeSet(NamedTuple):
     mesh: Mesh  # labelled like `BakeMesh.sides`
-    traced: Array  # (F,) the face that rays hit, for each of its faces
     normals: Array
     area: Array
     regions: Regions
@@ -47,7 +47,13 @@ class NodeSet(NamedTuple):
         mesh, kept = self.mesh.select(faces).compacted()
         regions = Regions(self.regions.region[kept])
         own = (self.normals[kept], self.area[kept], regions, self.seen[kept], self.local_size[kept])
-        return NodeSet(mesh, self.traced[faces], *own), kept
+        return NodeSet(mesh, *own), kept
+
+    def extended(self, mesh: Mesh, births: Births) -> "NodeSet":
+        """After a split."""
+        region, seen = (np.concatenate([values, values[births.start]]) for values in (self.regions.region, self.seen))
+        normals, local_size = unit_rows(births.extend(self.normals)), births.extend(self.local_size)
+        return NodeSet(mesh, normals, births.extend(self.area), Regions(region), seen, local_size)
 
 
 def describe_nodes(scene: Scene, mesh: BakeMesh) -> NodeSet:
@@ -56,6 +62,5 @@ def describe_nodes(scene: Scene, mesh: BakeMesh) -> NodeSet:
     axis = np.abs(normals).argmax(axis=1)
     cell = np.floor((positions - survey.center) * (_CELLS_ACROSS / survey.size) + _OFF_GRID)
     regions = Regions(distinct_rows(np.column_stack([cell, axis, normals[np.arange(len(axis)), axis] > 0]))[1])
-    traced = np.concatenate([np.arange(len(mesh.back)), np.flatnonzero(mesh.back >= 0)])
     seen = sides.nodes_of(mesh.sees(sides))
-    return NodeSet(sides, traced, normals, hat_areas(sides), regions, seen, survey.local_size(positions))
+    return NodeSet(sides, normals, hat_areas(sides), regions, seen, survey.local_size(positions))

@@ -25,6 +25,7 @@ from pipeline.radiosity.nodes import NodeSet, describe_nodes
 from pipeline.radiosity.patches import corner_radiance
 from pipeline.radiosity.photons import Flux, Landed, aim_photons, trace_photons
 from pipeline.radiosity.shadows import Nodes, ShadowMesh
+from pipeline.radiosity.steep_light import follow_steep_light
 from pipeline.scene.types import Scene
 from pipeline.shading.surface import mean_surfaces
 from pipeline.tracing.traceable import Traceable, triangle_materials
@@ -104,7 +105,8 @@ def _shown_faces(
     """Leaves out one side of a two-sided face where it is dark and out of sight, like the inside of a closed box."""
     sides, count = mesh.sides, len(mesh.back)
     glows = np.array([any(m.emission) or m.unlit for m in scene.materials])[_face_materials(scene, sides)]
-    hidden = ~mesh.sees(sides) & ~glows & (mesh.back[nodes.traced] >= 0) & (exposed[sides.faces].max(axis=1) < _DARK)
+    two_sided = np.concatenate([mesh.back >= 0, np.ones(len(sides.faces) - count, bool)])
+    hidden = ~mesh.sees(sides) & ~glows & two_sided & (exposed[sides.faces].max(axis=1) < _DARK)
     # A small face may have caught no photon by chance.
     found = rays.gather("Finding hidden faces", nodes, RAYS_PER_ORIGIN * sides.nodes_of(hidden)).irradiance
     hidden &= exposure * found.max(axis=1)[sides.faces].max(axis=1) < _DARK
@@ -166,16 +168,22 @@ def solve_radiosity(
     )
 
     gain = _node_albedo(scene, nodes.mesh) * exposure / np.pi
-    indirect = estimate_indirect(
-        nodes, landed.select(shown), rays, Goal(gain.max(axis=1), tolerance, effort), mesh.survey
-    )
-    coarse[shown] = indirect + rough_direct[shown]
+    goal = Goal(gain.max(axis=1), tolerance, effort)
+    spread, caustics = estimate_indirect(nodes, landed.select(shown), rays, goal, mesh.survey)
+    rest = caustics + rough_direct[shown]
+    coarse[shown] = spread + rest
+    nodes, spread, splits = follow_steep_light(nodes, spread, rest.mean(axis=1), rays, goal, mesh.vertex_budget)
+    for births in splits:
+        caustics, gain = births.extend(caustics), births.extend(gain)
 
     # Shadow rays give the direct light, and the mesh is fitted to the sum.
     tolerances = tolerance * np.where(nodes.seen, 1, _UNSEEN_TOLERANCE)
     light = DirectLight(Traceable(scene, mesh.survey.lifted), mesh.survey.size, workers, seed)
     lit = ShadowMesh(
-        nodes.mesh, Nodes(indirect, gain, tolerances, nodes.local_size / mesh.detail, nodes.normals), light, effort
+        nodes.mesh,
+        Nodes(spread + caustics, gain, tolerances, nodes.local_size / mesh.detail, nodes.normals),
+        light,
+        effort,
     )
     lit.refine(mesh.vertex_budget)
     lit.denoise()

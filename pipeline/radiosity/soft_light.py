@@ -23,7 +23,7 @@ from pipeline._vector import (
 )
 from pipeline.radiosity.lamp_light import Places, faint_lamps, stand_at
 from pipeline.radiosity.panels import projected_solid_angle, towards_panel
-from pipeline.tracing.emitters import Emitters, _importance, height_over, sample_sky, sample_tree
+from pipeline.tracing.emitters import Emitters, height_over, node_importance, sample_sky, sample_tree
 from pipeline.tracing.sampling import uniform
 from pipeline.tracing.world import World, visibility
 
@@ -171,7 +171,7 @@ def _sample(world: World, emitters: Emitters, sky: bool, point: _Point, count: i
 def _guess_tree(tree: Array, point: _Point) -> float:
     level, total = min(len(tree) // 2, _GUESSED_NODES), 0.0
     for node in tree[level : 2 * level]:
-        total += _importance(node, point.origin, point.normal)
+        total += node_importance(node, point.origin, point.normal)
     return total
 
 

@@ -197,7 +197,7 @@ def lamp_arrival(lamp: np.void, point: Vec3) -> Arrival:
 
 
 @inline
-def _importance(node: np.void, point: Vec3, normal: Vec3) -> float:
+def node_importance(node: np.void, point: Vec3, normal: Vec3) -> float:
     """About how much a node lights a point; zero only where it cannot."""
     towards = sub(load(node["center"]), point)
     radius, focus = node["radius"], node["focus"]
@@ -211,7 +211,7 @@ def _importance(node: np.void, point: Vec3, normal: Vec3) -> float:
 @inline
 def _left_chance(tree: Array, node: int, point: Vec3, normal: Vec3) -> float:
     """Of going to the left child; negative when neither can light the point."""
-    left, right = _importance(tree[2 * node], point, normal), _importance(tree[2 * node + 1], point, normal)
+    left, right = node_importance(tree[2 * node], point, normal), node_importance(tree[2 * node + 1], point, normal)
     return left / (left + right) if left + right > 0.0 else -1.0
 
 

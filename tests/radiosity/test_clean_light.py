@@ -75,6 +75,20 @@ def test_a_small_bright_patch_lights_the_ceiling_without_blotches():
     assert bake.irradiance(points, DOWN)[:, 0] == pytest.approx(exact, rel=0.04)
 
 
+def test_light_bounced_from_close_by_falls_off_evenly_all_round():
+    # As in a cove: a bright patch on a ledge, 12 cm under the ceiling.
+    ledge, gap = floor(0.05, Material(base_color=(0.8, 0.8, 0.8)), (0, 1.88, 0)), 0.12
+    spot = Light("spot", (1e4, 1e4, 1e4), (0, 1.98, 0), DOWN, 0.1, 0.1001)
+    dark = Material(base_color=(0.01, 0.01, 0.01))
+    shapes = [floor(2, dark), ledge, ceiling(2, dark, (0, 2, 0))]
+    bake = Bake(make_scene(shapes, eye=(0, 0.5, 1.8), target=(0, 2, 0), lights=(spot,)))
+    flux, turn = 0.8 * 1e4 * 2 * np.pi * (1 - np.cos(0.1)), np.linspace(0, 2 * np.pi, 60)
+    for radius in (0.25, 0.3, 0.4):  # nearer, it is burnt out
+        ring = np.stack([radius * np.cos(turn), np.full(60, 2), radius * np.sin(turn)], axis=1)
+        exact = flux / np.pi * gap**2 / (gap**2 + radius**2) ** 2
+        assert bake.irradiance(ring, DOWN)[:, 0] == pytest.approx(exact, rel=0.2)
+
+
 @pytest.mark.parametrize("two_sided", [False, True])
 def test_a_see_through_volume_on_the_walls_lets_no_light_in_or_out(two_sided):
     glowing = Material(base_color=(0.5, 0.5, 0.5), emission=(1.0, 1.0, 1.0), two_sided=two_sided)
