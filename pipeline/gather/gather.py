@@ -20,7 +20,7 @@ from pipeline.shading.surface import GGX
 from pipeline.tracing.traceable import Traceable
 from pipeline.tracing.world import ray_offsets
 
-_RAYS_PER_CHUNK = 1 << 17
+_RAYS_PER_CHUNK = (1 << 11, 1 << 17)  # an eighth of the rays, within these
 _DARK = 0.003  # exposed radiance
 
 
@@ -74,9 +74,9 @@ def _solved(mesh: Mesh) -> Solved:
     return Solved(mesh.node_positions, np.array(mesh.faces), 2 * ray_offsets(mesh.corners), node_patches(mesh))
 
 
-def _chunks(group: Group, normals: Array) -> list[_Chunk]:
+def _chunks(group: Group, normals: Array, rays: int) -> list[_Chunk]:
     nodes, sampling = group.site_nodes, (group.lobe, group.grid, group.rays, group.light_samples, group.ceiling)
-    parts = (np.array(nodes[a:b]) for a, b in spans(len(nodes), max(1, _RAYS_PER_CHUNK // group.rays)))
+    parts = (np.array(nodes[a:b]) for a, b in spans(len(nodes), max(1, rays // group.rays)))
     return [_Chunk(part, normals[part], *sampling) for part in parts]
 
 
@@ -102,7 +102,8 @@ def gather_gloss(
     solved = _solved(radiosity.mesh.select(is_site[radiosity.mesh.faces].any(axis=1)))
     target = mesh.traceable(scene)
     radiant = corner_radiance(target.world, mesh.corner_nodes, radiosity.coarse_irradiance)
-    chunks = [chunk for group in groups for chunk in _chunks(group, radiosity.normals)]
+    rays = int(np.clip(sum(len(group.site_nodes) * group.rays for group in groups) // 8, *_RAYS_PER_CHUNK))
+    chunks = [chunk for group in groups for chunk in _chunks(group, radiosity.normals, rays)]
     for result in workers.map("Gathering gloss", _gather_chunk, chunks, target, radiant, solved, unit, seed):
         radiance[at : at + result["radiance"].size] = result["radiance"].ravel()
         at += result["radiance"].size

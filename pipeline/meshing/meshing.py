@@ -97,12 +97,16 @@ def _refine(mesh: Mesh, sizing: Sizing, added_points: int) -> Mesh:
 
 
 def _precedence(scene: Scene, mesh: Mesh) -> Array:
-    """In a shared plane a lamp wins, and then the smaller facet: the rug, not the floor. See `cut_mesh`."""
+    """In a shared plane a lamp wins, then the smaller object, then the smaller facet. See `cut_mesh`.
+
+    So a rug covers the floor, and the floor covers a stray face at the foot of the walls.
+    """
     material = triangle_materials(scene)[mesh.facet]
     glows = np.array([any(m.emission) for m in scene.materials])[material]
     opaque = np.array([m.alpha_mode == "opaque" and m.transmission == 0 for m in scene.materials])[material]
-    area = np.bincount(mesh.facet, areas(mesh.corners))[mesh.facet]
-    return (1 + np.argsort(np.lexsort((mesh.facet, -area, glows)))) * opaque
+    owner, area = scene.geometry.triangle_object[mesh.facet], areas(mesh.corners)
+    facet_area, object_area = (np.bincount(group, area)[group] for group in (mesh.facet, owner))
+    return (1 + np.argsort(np.lexsort((mesh.facet, -facet_area, -object_area, glows)))) * opaque
 
 
 def _clean_and_cut(scene: Scene, survey: Survey) -> tuple[Mesh, Array]:

@@ -41,6 +41,7 @@ _FLAT_BEND = 2.5  # times the allowed error; the error at an edge's middle is ab
 _LEVELS_PER_RATIO = 75.0  # at least: an error of 1% counts as three quarters of a level
 _PRECISION = 0.3  # of the allowed error
 _TRIAL_LAXITY = 2.0  # times that, for samples that only test an edge
+_DIMMEST_CHANNEL = 0.5  # of the brightest
 _DOUBT = 2.5  # standard errors: a smaller difference may be noise, which shorter edges would only draw more finely
 _QUIET = 0.1  # 8-bit levels of noise that need no smoothing
 _LEAST_SCALE = 0.01  # of the usual unshadowed light: where there is less, a share would mean little
@@ -133,7 +134,9 @@ class ShadowMesh:
         return Places(self._places.points[nodes], self._places.labels[nodes])
 
     def _precision(self, guess: Array, nodes: Array) -> Array:
-        return _PRECISION * self.allowed_error(guess, nodes).min(axis=1)
+        """A channel that gets almost no light has almost no noise either, so it does not set the precision."""
+        lit = np.maximum(guess, _DIMMEST_CHANNEL * guess.max(axis=1, keepdims=True))
+        return _PRECISION * self.allowed_error(lit, nodes).min(axis=1)
 
     def _evaluate_soft(self, nodes: Array, most_rays: Array) -> None:
         precision = self._precision(self._irradiance_at(nodes), nodes)

@@ -16,10 +16,12 @@ from pipeline._vector import (
     accumulate,
     add_scaled,
     dot,
+    largest,
     load,
     mean,
     mul,
     scale,
+    sub,
 )
 from pipeline.radiosity.lamp_light import Places, faint_lamps, stand_at
 from pipeline.radiosity.panels import projected_solid_angle, towards_panel
@@ -149,10 +151,10 @@ def _add_panel(world: World, panel: np.void, point: _Point, suspect: bool, out: 
 
 @device
 def _sample(world: World, emitters: Emitters, sky: bool, point: _Point, count: int, key: int) -> tuple[Vec3, float]:
-    """The light of the bright sky, or else of the tree, and its variance."""
-    total, sums, squares = ZERO, 0.0, 0.0
+    """The light of the bright sky, or else of the tree, and the variance of its noisiest channel."""
+    total, squares = ZERO, ZERO
     for batch in range(_BATCHES):
-        before = mean(total)
+        before = total
         for k in range(batch * count // _BATCHES, (batch + 1) * count // _BATCHES):
             u, v = uniform(k, int64(0), key), uniform(k, int64(1), key)
             if sky:
@@ -163,8 +165,9 @@ def _sample(world: World, emitters: Emitters, sky: bool, point: _Point, count: i
             if mean(light) > 0.0:
                 clear = visibility(world, point.origin, arrival.direction, arrival.distance)
                 total = add_scaled(total, mul(light, clear), 1.0 / count)
-        sums, squares = mean(total), squares + (mean(total) - before) ** 2
-    return total, max(_BATCHES * squares - sums * sums, 0.0) / (_BATCHES - 1)
+        added = sub(total, before)
+        squares = add_scaled(squares, mul(added, added), _BATCHES)
+    return total, max(largest(sub(squares, mul(total, total))), 0.0) / (_BATCHES - 1)
 
 
 @device
