@@ -27,6 +27,7 @@ _FAINTEST_CHANNEL = 0.05  # of a textured metal's strongest, since some texels h
 
 # Directions along a side of the grid: about 2 / alpha.
 _GRID_RANGE, _SMALLEST_GRID, _SHARP_GRID = (4.4, 12), 6, 8
+_SMALLEST_METAL_GRID = 8  # gloss is all that it shows, and a dozen weights would overfit fewer directions
 # Rays for each site: so many for each square radian of the lobe.
 _RAYS_PER_LOBE, _RAY_RANGE, _SHARP_RAYS, _RAY_STEP = 9, (320, 1000), 400, 32
 _LIGHT_SAMPLES = 96
@@ -156,8 +157,9 @@ def plan_gather(scene: Scene, survey: Survey, radiosity: Radiosity, quality: str
         light = np.log(np.minimum(matte, 2) + _DIMMEST_LIGHT)
         vertices = Vertices(positions[own] / spacing, radiosity.normals[own], light, area[own], seen)
         sites = choose_sites(vertices, min(3 * resolved_alpha(item.material), 0.5), count)
+        smallest = _SMALLEST_METAL_GRID if item.strength == 1 and seen.any() else _SMALLEST_GRID
         half_grid = _SHARP_GRID if item.sharp == 1 else np.clip(1 / lobe.alpha, *_GRID_RANGE)
-        grid = max(2 * round(half_grid * (fineness if seen.any() else 0.5) ** 0.6), _SMALLEST_GRID)
+        grid = max(2 * round(half_grid * (fineness if seen.any() else 0.5) ** 0.6), smallest)
         rays = _RAY_STEP * int(max(item.rays, share / count) * effort / _RAY_STEP + 1)
         light_samples = int(_LIGHT_SAMPLES * np.clip(0.1 / lobe.alpha, 0.45, 1) * effort) + 1
         sampling = grid, rays, light_samples, item.ceiling
