@@ -107,7 +107,8 @@ class Cluster:
             from distributed import Client
         except ImportError as error:
             raise InputError('--scheduler needs Dask; install it with: pip install "dask[distributed]"') from error
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures come back as one line
+        for name in ("distributed", "distributed.client"):  # their failures come back as one line
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address, self._progress = address, progress
         self._sent: dict[int, tuple[Any, str, dict[str, Any]]] = {}  # by id: the value, its key, and its futures
         self._idle_since: float | None = None
