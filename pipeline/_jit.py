@@ -15,6 +15,8 @@ import numba
 import numpy as np
 import platformdirs
 
+from pipeline._linking import HELPER_COMPILER, KERNEL_COMPILER
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
@@ -23,7 +25,7 @@ _IMPORT = re.compile(r"^from pipeline\.(?!scene\.(?:types|guide) )([\w.]+) impor
 # Everything but the promise that no value is infinite or NaN: ray lengths are infinite.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
+_HELPER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": HELPER_COMPILER}
 
 
 # Casts for use in kernels, typed as what they stand in for. `float32` keeps a loop in single precision.
@@ -69,7 +71,7 @@ def _cached(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function) -> Function:
     """An entry point, called from Python. It cannot allocate, so it pays for no reference counts."""
-    return _cached(function, _nrt=False)
+    return _cached(function, _nrt=False, pipeline_class=KERNEL_COMPILER)
 
 
 def device(function: Function) -> Function:

@@ -1,0 +1,66 @@
+"""How helpers are linked into kernels.
+
+Left alone, numba optimises and assembles each helper together with all that it calls, and does so again for each
+caller. That is a third of a first run's compilation. It also keeps each helper callable from outside, so that LLVM
+must pass it every field of every record, which nearly halves the path tracer's speed.
+
+The class that decides both is not in numba's public API, so it is replaced only in the releases that it has been tried
+with. Others compile as usual.
+"""
+
+from typing import Any
+
+import numba
+from llvmlite.binding import Linkage
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+_OLDEST_NUMBA, _NEWEST_NUMBA = (0, 61), (0, 68)
+
+
+class _NoEngine:
+    """A helper's code is never loaded, so it has no address at which to store its environment."""
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
+
+
+class _HelperLibrary(JITCodeLibrary):
+    """Holds LLVM code for kernels to link, and makes no machine code."""
+
+    @property
+    def codegen(self) -> Any:
+        return _NoEngine() if self._finalized else self._codegen
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _KernelLibrary(JITCodeLibrary):
+    """Keeps what it links to itself, so that LLVM may inline it whole or drop the arguments that it never reads."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+def _compiling_into(library: type[JITCodeLibrary]) -> type[Compiler]:
+    class OwnCompiler(Compiler):
+        def compile_extra(self, func: Any) -> Any:
+            self.state.library = library(self.state.targetctx.codegen(), func.__qualname__)
+            self.state.library.enable_object_caching()
+            return super().compile_extra(func)
+
+    return OwnCompiler if _OLDEST_NUMBA <= numba.version_info.short <= _NEWEST_NUMBA else Compiler
+
+
+HELPER_COMPILER, KERNEL_COMPILER = _compiling_into(_HelperLibrary), _compiling_into(_KernelLibrary)
