@@ -5,7 +5,7 @@ from pipeline._modes import BAKED_MODES
 from pipeline._work import Workers
 from pipeline.render.fitted import fitted_lighting, shade_toned
 from pipeline.render.layered import layering_of, shade_layered
-from pipeline.render.layers import Paint, join_parts, render_layers
+from pipeline.render.layers import SAMPLES, Paint, join_parts, render_layers
 from pipeline.render.local import local_lighting, shade_local
 from pipeline.render.picture import Picture
 from pipeline.render.reflected import Mirrored, shade_reflecting
@@ -15,9 +15,17 @@ from pipeline.shading.walkthrough import FIXED_FUNCTION_FITS, Walkthrough
 
 
 def paint_for(
-    walkthrough: Walkthrough, camera: Camera, mode: str, shading: str | None = None, highlight: str | None = None
+    walkthrough: Walkthrough,
+    camera: Camera,
+    mode: str,
+    shading: str | None = None,
+    highlight: str | None = None,
+    samples: int = SAMPLES,
 ) -> Paint:
-    """`shading` applies to `local` and the fixed-function fits, `highlight` to `local` alone."""
+    """`shading` applies to `local` and the fixed-function fits, `highlight` to `local` alone.
+
+    `samples` must be the number that `render_layers` is given.
+    """
     if mode not in BAKED_MODES:
         raise InputError(f"a walkthrough has no mode '{mode}'; choose from {', '.join(BAKED_MODES)}")
     shading = choose_shading(mode, shading)
@@ -28,7 +36,7 @@ def paint_for(
         return Paint(shade_toned, (lighting, walkthrough.display), toned=True)
     layering = layering_of(walkthrough) if mode == "extended" else None
     if mode == "extended" and walkthrough.probes:
-        return Paint(shade_reflecting, (lighting, Mirrored(walkthrough, join_parts(walkthrough)), layering))
+        return Paint(shade_reflecting, (lighting, Mirrored(walkthrough, join_parts(walkthrough)), layering, samples))
     return Paint(shade_layered, (lighting, layering))
 
 

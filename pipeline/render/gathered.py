@@ -11,7 +11,17 @@ from pipeline.fit.parts import assemble, matte_parts
 from pipeline.gather.directions import grid_place, vertex_frames
 from pipeline.gather.gather import Gathered
 from pipeline.radiosity.radiosity import Radiosity
-from pipeline.render.layers import Hits, Paint, Surfaces, corners_of, end_to_end, interpolate, render_layers, surface_of
+from pipeline.render.layers import (
+    SAMPLES,
+    Hits,
+    Paint,
+    Surfaces,
+    corners_of,
+    end_to_end,
+    interpolate,
+    render_layers,
+    surface_of,
+)
 from pipeline.render.picture import Picture
 from pipeline.scene.types import Camera, Scene
 from pipeline.shading.display import Display
@@ -84,6 +94,7 @@ def render_gathered(
     camera: Camera,
     size: tuple[int, int],
     workers: Workers,
+    samples: int = SAMPLES,
 ) -> Picture:
     parts, glossy = matte_parts(scene, radiosity, display), {item.index: item for item in gathered.objects}
     groups, counts = gathered.groups, [len(nodes) for _, nodes in parts.values()]
@@ -109,4 +120,4 @@ def render_gathered(
     frames = vertex_frames(radiosity.normals[nodes], nodes)
     data = _Data(light, sites, weights, frames, np.cumsum(sizes) - sizes, grids, scales, bits)
     walkthrough = assemble(scene, [part for part, _ in parts.values()], display)
-    return render_layers(walkthrough, camera, size, workers, [Paint(_shade_gathered, (data,))])[0]
+    return render_layers(walkthrough, camera, size, workers, [Paint(_shade_gathered, (data,))], samples)[0]

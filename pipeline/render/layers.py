@@ -3,6 +3,7 @@
 A shader colours the hits; `render_layers` mixes the layers and filters the samples into pixels.
 """
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -38,10 +39,8 @@ from pipeline.shading.walkthrough import Walkthrough
 from pipeline.tracing.camera import camera_frame
 from pipeline.tracing.rays import Tracer, intersect
 
-# One sample in each cell of a 4 x 4 grid, and in each of 16 rows and 16 columns.
-_OFFSETS = np.array([((4 * i + j + 0.5) / 16, (4 * j + 3.5 - i) / 16) for j in range(4) for i in range(4)])
-SAMPLES = len(_OFFSETS)
-_PIXELS_IN_CHUNK = 2048
+SAMPLES = 16  # in a pixel, unless a caller asks for another square number
+_SAMPLES_IN_CHUNK = 1 << 15
 _MAX_LAYERS = 64
 _NUDGE = 1e-4  # as a share of the distance from the eye: decides between coincident surfaces
 
@@ -145,6 +144,13 @@ class Obstacles:
         return self.__dict__ | {"_tracer": None}
 
 
+def _offsets(samples: int) -> Array:
+    """(samples, 2) within a pixel: one in each cell of a square grid, and in each of `samples` rows and columns."""
+    side = math.isqrt(samples)
+    row, column = np.divmod(np.arange(samples), side)
+    return np.column_stack([side * column + row + 0.5, side * (row + 1) - column - 0.5]) / samples
+
+
 class _View:
     """What one camera can see, with the eye at the origin.
 
@@ -152,8 +158,8 @@ class _View:
     The two sides of a sheet then never compete for a ray.
     """
 
-    def __init__(self, walkthrough: Walkthrough, camera: Camera, size: tuple[int, int]) -> None:
-        self.width = size[0]
+    def __init__(self, walkthrough: Walkthrough, camera: Camera, size: tuple[int, int], samples: int) -> None:
+        self.width, self.offsets = size[0], _offsets(samples)
         self.frame = camera_frame(camera, size)
         self.surfaces = surfaces = join_parts(walkthrough)
         self.table = material_table(walkthrough.materials, walkthrough.images)
@@ -178,7 +184,7 @@ class _View:
     def directions(self, start: int, stop: int) -> Array:
         """Of all the samples in these pixels."""
         rows, columns = np.divmod(np.arange(start, stop), self.width)
-        places = (np.column_stack([columns, rows])[:, None] + _OFFSETS).reshape(-1, 2)
+        places = (np.column_stack([columns, rows])[:, None] + self.offsets).reshape(-1, 2)
         return unit_rows(self.frame[1] + places @ self.frame[2:])
 
 
@@ -275,8 +281,8 @@ def _pixels(hits: Hits, sky_weight: Array, sky: Array, view: _View, display: Dis
     if paint.toned:
         samples = np.minimum(samples, 1 / float(display.exposure))
     displayed = srgb_encode(samples * display.exposure) if paint.toned else display.encode(samples)
-    box = np.full(SAMPLES, 1 / SAMPLES, np.float32)
-    return np.stack([box @ values.reshape(-1, SAMPLES, 3) for values in (samples, displayed)])
+    box = np.full(len(view.offsets), 1 / len(view.offsets), np.float32)
+    return np.stack([box @ values.reshape(-1, len(box), 3) for values in (samples, displayed)])
 
 
 def _render_pixels(span: tuple[int, int], view: _View, display: Display, paints: Sequence[Paint]) -> Arrays:
@@ -286,13 +292,17 @@ def _render_pixels(span: tuple[int, int], view: _View, display: Display, paints:
 
 
 def render_layers(
-    walkthrough: Walkthrough, camera: Camera, size: tuple[int, int], workers: Workers, paints: Sequence[Paint]
+    walkthrough: Walkthrough,
+    camera: Camera,
+    size: tuple[int, int],
+    workers: Workers,
+    paints: Sequence[Paint],
+    samples: int = SAMPLES,
 ) -> list[Picture]:
     """One picture for each paint, all from the same rays."""
-    view = _View(walkthrough, camera, size)
+    view = _View(walkthrough, camera, size, samples)
     display = Display(float(camera.exposure or walkthrough.display.exposure), walkthrough.display.tonemap)
-    results = workers.map(
-        "Rendering", _render_pixels, spans(size[0] * size[1], _PIXELS_IN_CHUNK), view, display, paints
-    )
+    chunks = spans(size[0] * size[1], _SAMPLES_IN_CHUNK // samples)
+    results = workers.map("Rendering", _render_pixels, chunks, view, display, paints)
     pixels = np.concatenate([result["pixels"] for result in results], axis=2)
     return [Picture(*pair) for pair in pixels.reshape(len(paints), 2, size[1], size[0], 3)]

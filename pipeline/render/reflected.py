@@ -9,7 +9,6 @@ from pipeline._vector import ZERO, Array, Vec3, add, add_scaled, cross, dot, loa
 from pipeline.render.fitted import FittedLighting, Lobes, only_gloss, shade_fitted
 from pipeline.render.layered import Layering, with_layers
 from pipeline.render.layers import (
-    SAMPLES,
     Hits,
     Obstacles,
     Surfaces,
@@ -86,8 +85,9 @@ def shade_reflecting(
     lighting: FittedLighting,
     mirrored: Mirrored,
     layering: Layering | None,
+    samples: int,
 ) -> Array:
-    """(N, 4): radiance, and `_Spots.passing`."""
+    """(N, 4): radiance, and `_Spots.passing`. Each pixel has `samples` camera rays."""
 
     def shade(hits: Hits, sample: Array, importance: Array, blur: Array, bounce: int) -> Array:
         """`sample` is the camera ray that each hit stems from, and `blur` the largest alpha on the way."""
@@ -107,13 +107,15 @@ def shade_reflecting(
         reflected = reflectance * spots.mean_gloss
         followed = (importance > _LEAST_IMPORTANCE * bounce) & (bounce < _MOST_BOUNCES)
         if followed.any():
-            rays = _reflect(spots, hits.to_eye, np.flatnonzero(followed), sample, _FIRST_TAPS if bounce == 0 else 1)
+            pixel, place = np.divmod(sample, samples)
+            taps = _FIRST_TAPS if bounce == 0 else 1
+            rays = _reflect(spots, hits.to_eye, np.flatnonzero(followed), place, samples, taps)
             origins = (spots.point + mirrored.gap * spots.normal)[rays.hit]
             onward, *sky = follow_rays(mirrored.obstacles, origins, rays.direction, surfaces, table, cull=True)
             parent = rays.hit[onward.ray]
             history = sample[parent], importance[parent], np.maximum(blur, spots.alpha)[parent]
             arriving = mix_layers(onward, shade(onward, *history, bounce + 1), *sky)
-            pools = _pools(sample, surfaces.triangle_part[hits.triangle], spots.alpha > _CLEAR_ALPHA)
+            pools = _pools(pixel, surfaces.triangle_part[hits.triangle], spots.alpha > _CLEAR_ALPHA)
             reflected[followed] = _pooled(rays, arriving, pools)[followed]
         own = shade_fitted(hits, surfaces, table, lighting, 1 - spots.share, lobes)
         sharp = spots.share[:, None] * (reflected + spots.highlights)
@@ -133,14 +135,14 @@ def _fresnel(f0: Array, f90: Array, cosine: Array) -> Array:
     return f0 + (f90[:, None] - f0) * (1 - cosine.clip(MIN_VIEW_COSINE, 1))[:, None] ** 5
 
 
-def _reflect(spots: _Spots, to_eye: Array, chosen: Array, sample: Array, taps: int) -> _Rays:
+def _reflect(spots: _Spots, to_eye: Array, chosen: Array, place: Array, samples: int, taps: int) -> _Rays:
     """A pixel's samples share one spiral over GGX's slopes, as in reflections.glsl. All pixels have the same one,
-    so that a film does not sparkle.
+    so that a film does not sparkle. `place` numbers each hit's camera ray within its pixel.
     """
     blurred = chosen[spots.alpha[chosen] > _CLEAR_ALPHA]
     hit = np.concatenate([chosen, *[blurred] * (taps - 1)])
-    step = sample[hit] % SAMPLES * taps + np.repeat(np.arange(taps), [len(chosen), *[len(blurred)] * (taps - 1)])
-    rest = 1 - _TAIL_REACHED * (step + 0.5) / (SAMPLES * taps)
+    step = place[hit] * taps + np.repeat(np.arange(taps), [len(chosen), *[len(blurred)] * (taps - 1)])
+    rest = 1 - _TAIL_REACHED * (step + 0.5) / (samples * taps)
     n, v, alpha = spots.normal[hit], to_eye[hit], spots.alpha[hit]
     slope = np.where(alpha > _CLEAR_ALPHA, alpha * np.sqrt(1 - rest**2) / rest, 0)
     side = unit_rows(np.cross(v, n) + np.array([1e-6, 2e-6, 3e-6]))
@@ -152,9 +154,9 @@ def _reflect(spots: _Spots, to_eye: Array, chosen: Array, sample: Array, taps: i
     return _Rays(hit, direction, rest * vh.clip(0) * unmasked + 1e-9, _fresnel(spots.f0[hit], spots.f90[hit], vh))
 
 
-def _pools(sample: Array, part: Array, blurred: Array) -> Array:
+def _pools(pixel: Array, part: Array, blurred: Array) -> Array:
     """(N,) labels. A pixel's hits on one blurred part share their rays, before the tone curve sees the noise."""
-    shared = (sample // SAMPLES).astype(np.int64) * (part.max() + 1) + part
+    shared = pixel.astype(np.int64) * (part.max() + 1) + part
     return np.unique(np.where(blurred, shared, -1 - np.arange(len(part))), return_inverse=True)[1]
 
 

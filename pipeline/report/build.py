@@ -29,6 +29,7 @@ from pipeline.shading.local import HIGHLIGHTS, SHADINGS
 from pipeline.shading.walkthrough import Walkthrough
 
 _PATHS = {"draft": 8, "normal": 16, "high": 256}  # for each pixel of the reference
+_RAYS = {"draft": 4, "normal": 4, "high": 16}  # for each pixel of the other pictures; the viewers take 4
 _MOST_CAMERAS = 3
 _GLOSSY_MODES = ("diffuse", "paper", "refined", "extended", "gather")
 _FEW_AND_MANY = (2, 8)  # lights, as in the paper's figure 6
@@ -44,21 +45,24 @@ class _Bake:
     gathered: Gathered
     walkthrough: Walkthrough
     workers: Workers
+    rays: int
 
     def display_for(self, camera: Camera) -> Display:
         return replace(self.walkthrough.display, exposure=camera.exposure or self.walkthrough.display.exposure)
 
     def draw(self, camera: Camera, size: Size, paints: dict[str, Paint]) -> dict[str, Array]:
         """Displayed values."""
-        pictures = render_layers(self.walkthrough, camera, size, self.workers, list(paints.values()))
+        pictures = render_layers(self.walkthrough, camera, size, self.workers, list(paints.values()), self.rays)
         return {name: picture.displayed for name, picture in zip(paints, pictures, strict=True)}
 
     def draw_modes(self, camera: Camera, size: Size, modes: Sequence[str]) -> dict[str, Array]:
-        paints = {mode: paint_for(self.walkthrough, camera, mode) for mode in modes if mode != "gather"}
+        paints = {
+            mode: paint_for(self.walkthrough, camera, mode, samples=self.rays) for mode in modes if mode != "gather"
+        }
         pictures = self.draw(camera, size, paints)
         if "gather" in modes:
             stages = self.scene, self.radiosity, self.gathered, self.display_for(camera)
-            pictures["gather"] = render_gathered(*stages, camera, size, self.workers).displayed
+            pictures["gather"] = render_gathered(*stages, camera, size, self.workers, self.rays).displayed
         return {mode: pictures[mode] for mode in modes}
 
     def draw_shadings(self, camera: Camera, size: Size, mode: str, highlight: str | None = None) -> dict[str, Array]:
@@ -149,7 +153,7 @@ def write_report(
 ) -> dict[str, Any]:
     """Writes `folder`/report.html, and returns its figures for metrics.json. `samples` is paths a pixel."""
     walkthrough = fitted.walkthrough
-    bake, sightlines = _Bake(scene, radiosity, gathered, walkthrough, workers), Sightlines(scene)
+    bake, sightlines = _Bake(scene, radiosity, gathered, walkthrough, workers, _RAYS[quality]), Sightlines(scene)
     cameras = walkthrough.cameras[:_MOST_CAMERAS]
     comparisons = [_compare_modes(bake, sightlines, camera, size, samples or _PATHS[quality]) for camera in cameras]
     small = (max(1, round(_CLOSE_UP_SCALE * size[0])), max(1, round(_CLOSE_UP_SCALE * size[1])))

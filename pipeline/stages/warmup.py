@@ -64,7 +64,30 @@ def _path_tracer() -> None:
     trace_reference(scene, scene.cameras[0], Display(), (1, 1), Workers(1), 1)
 
 
-_STEPS: dict[str, Callable[[], None]] = {"radiosity": _shadows, "gather": _gather, "fit": _fit, "compare": _path_tracer}
+def _renderer() -> None:
+    import numpy as np
+
+    from pipeline._work import Workers
+    from pipeline.fit.parts import assemble
+    from pipeline.render.baked import paint_for
+    from pipeline.render.layers import render_layers
+    from pipeline.shading.display import Display
+    from pipeline.shading.walkthrough import Part
+
+    scene = _triangle().scene
+    shape, camera = scene.geometry, scene.cameras[0]
+    arrays = shape.positions.astype(np.float32), shape.normals, shape.uvs, shape.colors, shape.triangles
+    walkthrough = assemble(scene, [Part("", 0, False, *arrays, np.zeros((3, 4), np.uint8))], Display())
+    paints = [paint_for(walkthrough, camera, mode) for mode in ("paper", "local")]
+    render_layers(walkthrough, camera, (1, 1), Workers(1), paints)
+
+
+_STEPS: dict[str, tuple[Callable[[], None], ...]] = {
+    "radiosity": (_shadows,),
+    "gather": (_gather,),
+    "fit": (_fit,),
+    "compare": (_path_tracer, _renderer),
+}
 
 
 def start_warmup(stages: Collection[str]) -> None:
@@ -92,4 +115,5 @@ if __name__ == "__main__":
 
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     for name in sys.argv[1:]:
-        _STEPS[name]()
+        for step in _STEPS[name]:
+            step()
