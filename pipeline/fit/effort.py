@@ -13,7 +13,7 @@ from pipeline.fit.objects import diffuse_error
 from pipeline.fit.subjects import Subject
 from pipeline.gather.plan import Group
 
-_FULL_FITS = 3.0  # a scene gets the work of so many groups at full effort
+_FULL_FITS = 5.0  # a scene gets the work of so many groups at full effort
 _LEAST_SHARE = 0.12  # of the full effort
 _ATTENTION_POWER = 0.35  # under 1, since small, shiny things draw the eye
 _PLAIN_VALUE = 2.5  # a group needs the full effort from this value on: 8 levels of error over a twentieth of the view

@@ -68,6 +68,7 @@ from pipeline.tracing.world import Hit, World, find_hit, leave, to_local, view_o
 ORIGINS = 8  # points of a vertex's patch that its rays start from
 _PATCH_SHARE = 0.6  # they keep to its middle, since the whole would blur what interpolation blurs again
 _SECOND_ALPHA = 0.25  # highlights seen in a reflection are widened to this, or they would be fireflies
+_COARSENESS = 0.1  # the sine of the angle between a normal and its face, on a ball of 32 segments
 _MAX_STEPS = 16
 _PROBE_STRIDE = 8  # one ray in this many goes first, to find vertices that are in the dark
 
@@ -231,6 +232,21 @@ def _reflect(lobe: Lobe, views: Array, light: Vec3, power: Vec3, out: Array) -> 
 
 
 @inline
+def _unblocked(direction: Vec3, outward: Vec3) -> float:
+    """The share of light from `direction` that the face itself lets by, where a normal leans far off the face's own.
+
+    A little under the face is only the coarseness of a curved mesh, and such rays are turned to leave above it.
+    """
+    return min(max(2.0 + dot(direction, outward) / _COARSENESS, 0.0), 1.0)
+
+
+@inline
+def _direction_of(site: _Site, local: Array) -> Vec3:
+    x, y, z = load(local)
+    return add_scaled(add_scaled(scale(site.right, x), site.up, y), site.normal, z)
+
+
+@inline
 def _ray_of(turn: int, probes: int) -> int:
     """The order in which rays are cast: the first `probes` of them are spread over all directions."""
     return turn % probes * _PROBE_STRIDE + turn // probes
@@ -248,8 +264,7 @@ def _trace_rays(around: Surroundings, site: _Site, pattern: Pattern, scratch: Sc
                 store(incoming[:, _ray_of(turn, probes)], seen)
             continue
         for turn in turns:
-            (x, y, z), start = load(rays[_ray_of(turn, probes)]), scratch.origins[turn % site.origins]
-            direction = add_scaled(add_scaled(scale(site.right, x), site.up, y), site.normal, z)
+            direction, start = _direction_of(site, rays[_ray_of(turn, probes)]), scratch.origins[turn % site.origins]
             cast_ray(world, around.radiant, load(start[0]), above(direction, load(start[1])), casts[turn - begin])
         for turn in turns:
             ray, cast = _ray_of(turn, probes), casts[turn - begin]
@@ -259,7 +274,8 @@ def _trace_rays(around: Surroundings, site: _Site, pattern: Pattern, scratch: Sc
                 radiance = matte_radiance(around.radiant, cast.face, side, cast.u, cast.v)
             else:
                 radiance = _incoming(around, site, load(scratch.origins[turn % site.origins, 0]), cast, ray)
-            store(incoming[:, ray], radiance)
+            outward = load(scratch.origins[turn % site.origins, 1])
+            store(incoming[:, ray], scale(radiance, _unblocked(_direction_of(site, rays[ray]), outward)))
             seen = add_scaled(seen, radiance, (turn < probes) / probes)
 
 
@@ -279,7 +295,8 @@ def _sample_emitters(around: Surroundings, site: _Site, pattern: Pattern, origin
             towards = arrival.direction
             light = (dot(towards, site.right), dot(towards, site.up), dot(towards, site.normal))
             if light[2] > 0.0 and largest(arrival.light) > 0.0:
-                power = scale(arrival.light, mis_weight(arrival.density, site.odds) / samples)
+                share = mis_weight(arrival.density, site.odds) * _unblocked(towards, load(start[1]))
+                power = scale(arrival.light, share / samples)
                 power = mul(power, visibility(world, load(start[0]), above(towards, load(start[1])), arrival.distance))
                 if largest(power) > 0.0:
                     _reflect(pattern.lobe, pattern.views, light, power, outgoing)

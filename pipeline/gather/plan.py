@@ -31,7 +31,7 @@ _SMALLEST_METAL_GRID = 8  # gloss is all that it shows, and a dozen weights woul
 # Rays for each site: so many for each square radian of the lobe.
 _RAYS_PER_LOBE, _RAY_RANGE, _SHARP_RAYS, _RAY_STEP = 9, (320, 1000), 400, 32
 _LIGHT_SAMPLES = 96
-_RAY_BUDGET = 7_000_000  # for the scene, at an effort of 1
+_RAY_BUDGET = 12_000_000  # for the scene, at an effort of 1
 _MOST_BOOST, _MOST_RAYS = 2.5, 1200
 _FEWEST_SITES = 48
 _UNSEEN_SITES = 0.1  # for each vertex that no visitor sees
