@@ -16,9 +16,16 @@ float closeness(ivec2 pixel) {
     return 1.0 - fetched(depthTarget, pixel).r;
 }
 
+float straynessAt(ivec2 pixel, ivec2 across) {
+    vec4 before = fetched(displayedTarget, pixel - across), after = fetched(displayedTarget, pixel + across);
+    return strayness(fetched(displayedTarget, pixel), before, after);
+}
+
 vec3 mendedAcross(vec4 own, ivec2 pixel, ivec2 across) {
     vec4 before = fetched(displayedTarget, pixel - across), after = fetched(displayedTarget, pixel + across);
     float stray = strayness(own, before, after);
+    // The gap between two dashes stands out from them too.
+    if (stray > 0.0) stray *= 1.0 - min(straynessAt(pixel - across, across.yx), straynessAt(pixel + across, across.yx));
     for (int i = -WIRE_REACH; i <= WIRE_REACH && stray > 0.0; i++) {
         ivec2 along = pixel + i * across.yx;
         float sides = max(closeness(along - 2 * across), closeness(along + 2 * across));
