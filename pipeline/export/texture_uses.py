@@ -19,6 +19,8 @@ _CHANNELS = {
     "sheen_roughness_texture": "",
 }
 
+_RIM_TEXELS = 9  # the side of the square that `bled` averages: several times a blurred outline's width
+
 
 class Use(NamedTuple):
     material: Material
@@ -60,8 +62,9 @@ def image_uses(walkthrough: Walkthrough) -> dict[int, list[Use]]:
 
 
 def bled(pixels: Array, uses: list[Use]) -> Array:
-    """Gives each texel that never shows the colour of the nearest that does, since filtering mixes the two.
+    """Gives each texel that never shows the colour around the nearest that does, since filtering mixes the two.
 
+    The rim alone would not do: in a photograph it keeps some of the background that was cut away.
     Returns `pixels` itself if there is nothing to do.
     """
     least_alpha = min(use.least_alpha for use in uses)
@@ -70,9 +73,12 @@ def bled(pixels: Array, uses: list[Use]) -> Array:
     unseen = pixels[..., 3] < 255 * least_alpha
     if unseen.all() or not unseen.any():
         return pixels
-    from scipy.ndimage import distance_transform_edt  # slow to import, and few scenes need it
+    from scipy.ndimage import distance_transform_edt, uniform_filter  # slow to import, and few scenes need it
 
-    rows, columns = distance_transform_edt(unseen, return_distances=False, return_indices=True)
-    filled = pixels[rows, columns]
-    filled[..., 3] = pixels[..., 3]
-    return np.ascontiguousarray(filled)
+    nearest = tuple(distance_transform_edt(unseen, return_distances=False, return_indices=True)[:, unseen])
+    weights, filled = pixels[..., 3] * ~unseen * np.float32(1), pixels.copy()
+    total = uniform_filter(weights, _RIM_TEXELS)[nearest]
+    for band in range(3):
+        mean = uniform_filter(weights * pixels[..., band], _RIM_TEXELS)[nearest] / total
+        filled[unseen, band] = np.rint(mean).clip(0, 255)
+    return filled

@@ -94,6 +94,28 @@ float transmissionTexel();
 vec3 veiled(vec3 albedo);
 vec3 layeredRadiance(vec3 base, float metal, float roughTexel, float glass, vec3 glow);
 
+#ifdef MASKED
+const float EDGE_WIDTH = 1.5;  // pixels, as wide as a renderer's filter: any narrower, and far foliage has pinholes
+
+// For alpha to coverage. The pixel's four quarters are cut out one by one, or a slit would be all or nothing.
+float coverage(float alpha, float untextured) {
+    vec4 quarters = vec4(alpha);
+#ifdef BASE_MAP
+    vec2 at = (baseMapTransform * vec3(vUvs.BASE_MAP, 1.0)).xy, right = 0.5 * dFdx(at), up = 0.5 * dFdy(at);
+    vec2 arm = 0.75 * right + 0.25 * up;
+    for (int i = 0; i < 4; i++) {
+        if (i == 2) arm = 0.75 * up - 0.25 * right;
+        quarters[i] = untextured * textureGrad(baseMap, at + arm, right, up).a;
+        arm = -arm;
+    }
+#endif
+    float spread = distance(quarters.xz, quarters.yw), ramp = EDGE_WIDTH * max(spread, fwidth(alpha));
+    if (ramp < 1e-6) return step(alphaCutoff, alpha);
+    ramp = min(ramp, 2.0 * max(min(alphaCutoff, 1.0 - alphaCutoff), 1e-3));
+    return dot(clamp((quarters - alphaCutoff) / ramp + 0.5, 0.0, 1.0), vec4(0.25));
+}
+#endif
+
 struct Shaded {
     vec3 own;  // exposed and linear, where layers can be mixed
     vec3 through;
@@ -107,6 +129,7 @@ Shaded shade() {
 #ifdef TINTED
     base *= vTint;
 #endif
+    float untextured = base.a;
 #ifdef BASE_MAP
     texel = lookUp(baseMap, baseMapTransform, vUvs.BASE_MAP);
     base *= texel;
@@ -134,9 +157,7 @@ Shaded shade() {
     shaded.through *= 1.0 - coat.a * schlick(clamp(facing, MIN_VIEW_COSINE, 1.0));
 #endif
 #if defined(MASKED)
-    // A ramp one pixel wide, for alpha to coverage.
-    shaded.opacity = clamp((base.a - alphaCutoff) / max(fwidth(base.a), 1e-7) + 0.5, 0.0, 1.0);
-    if (base.a == alphaCutoff) shaded.opacity = 1.0;
+    shaded.opacity = coverage(base.a, untextured);
 #elif defined(BLENDED)
     shaded.opacity = base.a;
 #endif
