@@ -16,7 +16,7 @@ from pipeline.mesh.topology import Mesh, areas, distinct_edges, next_corner, twi
 
 # In 8-bit levels: the second difference and the step expected along an edge of the natural length,
 # and what a turn of the normal by one radian adds.
-_BEND, _STEP, _TURN = 1.0, 18.0, 85.0
+_BEND, _STEP, _TURN = 0.45, 18.0, 85.0
 # A squared bend counts as real beyond this many variances, and this share of it is allowed.
 _CHANCE, _RELEASE = 7.0, 0.3
 _SECOND_RELEASE = 8.0  # likewise, of the bend of a first solution; chosen by cross-validation on two rooms

@@ -11,7 +11,6 @@ from pipeline._vector import Array
 from pipeline._work import Workers
 from pipeline.mesh.decimate import decimate
 from pipeline.mesh.sides import triangle_of
-from pipeline.mesh.smoothing import neighbour_means
 from pipeline.mesh.topology import Mesh, compact, distinct_rows
 from pipeline.meshing.meshing import BakeMesh, side_normals
 from pipeline.meshing.proxy import Proxy
@@ -19,11 +18,12 @@ from pipeline.meshing.sizing import gloss_edge
 from pipeline.radiosity.direct import DirectLight
 from pipeline.radiosity.hemisphere import RAYS_PER_ORIGIN, Hemispheres
 from pipeline.radiosity.hot_spots import find_hot_spots
-from pipeline.radiosity.indirect import Goal, estimate_indirect, tamed
+from pipeline.radiosity.indirect import Goal, estimate_indirect
 from pipeline.radiosity.levels import auto_exposure
 from pipeline.radiosity.nodes import NodeSet, describe_nodes
 from pipeline.radiosity.patches import corner_radiance
-from pipeline.radiosity.photons import Flux, Landed, aim_photons, trace_photons
+from pipeline.radiosity.photons import Landed, aim_photons, trace_photons
+from pipeline.radiosity.rough_light import rough_light
 from pipeline.radiosity.shadows import Nodes, ShadowMesh
 from pipeline.radiosity.steep_light import follow_steep_light
 from pipeline.scene.types import Scene
@@ -31,13 +31,13 @@ from pipeline.shading.surface import mean_surfaces
 from pipeline.tracing.traceable import Traceable, triangle_materials
 
 # At an effort of 1. Strong caustics, and sky light indoors, come by photons alone. Most of the sky's cost one ray.
-_PHOTONS_PER_NODE, _MOST_PHOTONS = 25, 4_000_000
+_PHOTONS_PER_NODE, _MOST_PHOTONS = 140, 4_000_000
 _FEWEST_PHOTONS, _FEWEST_WITH_METAL, _FEWEST_WITH_SKY = 1_000_000, 3_000_000, 8_000_000
 _UNSEEN_TOLERANCE = 6.0  # times that of what is seen
 _DARK = 0.004  # lux times the exposure: four 8-bit levels on white
 _BRIGHTEST_TEXEL, _DARKEST_TEXTURE = 1.5, 0.05  # over a texture's mean; and the least albedo assumed of one
 _GLOSSY_ALBEDO = 0.03  # assumed of metal and glass: sharp reflections and the choice of sites go by their light too
-_DECIMATION_SHARE = 0.5  # of the allowed error
+_DECIMATION_SHARE = 0.35  # of the allowed error
 _LOOSER, _MOST_LOOSENINGS = 3.0, 4  # while the vertex budget is passed
 _GLOSS_CELL = 0.5  # of the longest edge that carries a highlight: one vertex in each such cell is kept
 
@@ -67,13 +67,6 @@ def _photon_count(scene: Scene, node_count: int, effort: float) -> int:
     fewest = _FEWEST_WITH_METAL if any(m.metallic for m in scene.materials) else _FEWEST_PHOTONS
     fewest = fewest if scene.sky is None else _FEWEST_WITH_SKY
     return int(effort * max(min(_PHOTONS_PER_NODE * node_count, _MOST_PHOTONS), fewest))
-
-
-def _rough_light(landed: Landed, nodes: NodeSet) -> tuple[Array, Array]:
-    """The photons' own solution, and its direct part."""
-    direct = tamed(landed.direct, nodes)
-    bounced = tamed(Flux(*map(np.add, landed.spread, landed.caustic)), nodes)
-    return direct + (bounced + neighbour_means(nodes.mesh, bounced, weighted=True)) / 2, direct
 
 
 def _exposure(scene: Scene, target: Traceable, mesh: BakeMesh, nodes: NodeSet, rough: Array) -> float:
@@ -158,7 +151,7 @@ def solve_radiosity(
     # Photons give a rough solution, which rays then read.
     photons = photons or _photon_count(scene, mesh.vertex_count, effort)
     landed = Landed.of(trace_photons(target, aim_photons(target, mesh), corners, workers, photons, seed)["deposits"])
-    coarse, rough_direct = _rough_light(landed, every_node)
+    coarse, rough_direct = rough_light(landed, every_node)
     exposure = _exposure(scene, target, mesh, every_node, coarse)
     radiant = corner_radiance(target.world, corners, coarse)
     spots = find_hot_spots(target, radiant, mesh.seen_sides, mesh.survey.size)
