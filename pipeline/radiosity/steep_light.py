@@ -19,7 +19,7 @@ from pipeline.radiosity.indirect import STRATIFIED, Goal
 from pipeline.radiosity.levels import display_slope
 from pipeline.radiosity.nodes import NodeSet
 
-_ROUNDS = 3
+_ROUNDS = 5
 _STEEP_BEND = 12.0  # times the tolerance; the error at an edge's middle is about a quarter of the bend
 _SHORTEST_EDGE, _NARROWEST_FACE = 1 / 250, 1 / 600  # as shares of the local size
 _NATURAL_LENGTH = 1 / 400  # likewise; see `roughness_rows`

@@ -3,6 +3,7 @@
 import io
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import PIL.Image
@@ -11,6 +12,7 @@ from scipy.ndimage import gaussian_filter
 
 from pipeline.export.flat import flat_look
 from pipeline.export.page import write_page
+from pipeline.export.texture_uses import bled
 from pipeline.export.textures import DEFAULT_BUDGET, TextureBudget, page_textures
 from pipeline.scene.types import Camera, Image, Material, Texture
 from pipeline.shading.display import Display
@@ -97,3 +99,11 @@ def test_an_opaque_material_keeps_the_colour_under_clear_texels():
     pixels[::2, :, 3] = 0
     [file] = page_textures(gallery((pixels, 1)), DEFAULT_BUDGET)[0].files
     assert (decoded(file, "RGB") == pixels[..., :3]).all()
+
+
+def test_a_cut_outs_pale_rim_does_not_fill_its_unseen_texels():
+    pixels = np.full((40, 40, 4), (255, 255, 255, 0), np.uint8)
+    pixels[:, :20], pixels[:, 20] = (0, 100, 0, 255), (130, 180, 130, 140)
+    filled = bled(pixels, [SimpleNamespace(least_alpha=0.5)])
+    assert (filled[:, :21] == pixels[:, :21]).all() and (filled[..., 3] == pixels[..., 3]).all()
+    assert np.abs(filled[:, 21:, :3] - np.array((0, 100, 0))).max() < 20

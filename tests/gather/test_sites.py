@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from pipeline.fit.walkthrough import fit_walkthrough
 from pipeline.gather.gather import gather_gloss
@@ -13,7 +14,7 @@ from pipeline.render.gathered import render_gathered
 from pipeline.render.pathtracer import path_trace
 from pipeline.scene.types import Material, SceneObject
 from pipeline.shading.display import Display
-from tests.support.stage import Bake, ball, ceiling, floor, lamp, make_scene
+from tests.support.stage import Bake, ball, ceiling, floor, lamp, make_scene, uniform_sky
 
 BRASS = Material(model="ggx", base_color=(0.9, 0.7, 0.4), metallic=1.0, roughness=0.45)
 
@@ -55,3 +56,13 @@ def test_a_group_with_few_sites_is_drawn_as_the_path_tracer_sees_it():
     }
     errors = {mode: 255 * np.abs(display.encode(picture.radiance) - truth).mean() for mode, picture in errors.items()}
     assert max(errors["gather"], errors["extended"]) < 3 and errors["refined"] < errors["diffuse"]
+
+
+def test_a_normal_that_leans_far_off_its_face_sees_no_light_through_the_face():
+    leaning = replace(floor(0.5, BRASS), normals=np.broadcast_to((0, 0.45, -0.893), (2, 3, 3)))
+    # From here the mirror direction points into the plate.
+    scene = make_scene([leaning], eye=(0, 3, 0.3), sky=uniform_sky(1))
+    bake, camera, size = Bake(scene, "draft"), replace(scene.cameras[0], fov=10), (6, 6)
+    gathered = gather_gloss(scene, bake.mesh, bake.radiosity, bake.workers)
+    found = render_gathered(scene, bake.radiosity, gathered, Display(), camera, size, bake.workers).radiance
+    assert found.mean() == pytest.approx(path_trace(scene, camera, size, bake.workers, 256).mean(), abs=0.06)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from pipeline._work import Workers
+from pipeline.gather.plan import faces_by_object
+from pipeline.mesh.topology import areas
 from pipeline.render.pathtracer import path_trace
 from pipeline.scene.types import Light, Material
 from tests.support.stage import (
@@ -99,3 +101,14 @@ def test_a_see_through_volume_on_the_walls_lets_no_light_in_or_out(two_sided):
         picture = path_trace(scene, scene.cameras[0], (8, 6), Workers(), samples=256)
         assert picture == pytest.approx(2, rel=0.1)
     assert Bake(scene, "draft").irradiance(grid(SPAN, SPAN), reach=2e-5) == pytest.approx(2 * np.pi, rel=0.1)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_rug_in_the_floors_own_plane_replaces_the_floor_under_it(order):
+    scene = make_scene([floor(2), floor(0.5, center=(0.3, 0, 0.2))][::order], sky=uniform_sky(1))
+    bake = Bake(scene, "draft")
+    floor_area, rug_area = (
+        areas(bake.radiosity.mesh.corners[faces]).sum() for faces in faces_by_object(scene, bake.radiosity)[::order]
+    )
+    assert (floor_area, rug_area) == pytest.approx((15, 1), abs=0.01)
+    assert bake.irradiance(grid(SPAN, SPAN)) == pytest.approx(np.pi, rel=0.03)
