@@ -11,9 +11,9 @@ from pipeline._vector import Array
 from pipeline.fit.extended import Settings
 from pipeline.fit.objects import diffuse_error
 from pipeline.fit.subjects import Subject
-from pipeline.gather.plan import Group
+from pipeline.gather.plan import Group, budget_growth
 
-_FULL_FITS = 5.0  # a scene gets the work of so many groups at full effort
+_FULL_FITS = 3.0  # a small scene gets the work of so many groups at full effort
 _LEAST_SHARE = 0.12  # of the full effort
 _ATTENTION_POWER = 0.35  # under 1, since small, shiny things draw the eye
 _PLAIN_VALUE = 2.5  # a group needs the full effort from this value on: 8 levels of error over a twentieth of the view
@@ -28,10 +28,10 @@ class Allotment(NamedTuple):
     fixed_effort: float
 
 
-def _shares(values: Array) -> Array:
+def _shares(values: Array, budget: float) -> Array:
     shares = np.minimum(values / _PLAIN_VALUE, 1)
-    while shares.sum() > 1.01 * _FULL_FITS:
-        values = values * _FULL_FITS / shares.sum()
+    while shares.sum() > 1.01 * budget:
+        values = values * budget / shares.sum()
         shares = np.minimum(values / _PLAIN_VALUE, 1)
     return np.maximum(shares, _LEAST_SHARE)
 
@@ -53,7 +53,9 @@ def _extended_settings(group: Group, share: float, full: Settings) -> Settings:
 def allot(groups: Sequence[Group], subjects: Sequence[Subject], full: Settings) -> list[Allotment]:
     sharp, attention = np.array([group.sharp for group in groups]), np.array([group.attention for group in groups])
     values = np.array([diffuse_error(subject) for subject in subjects]) * attention**_ATTENTION_POWER
-    extended, fixed = _shares(values * (1 - sharp)), _shares(values * np.maximum(1 - sharp, _SHARP_VALUE))
+    budget = _FULL_FITS * budget_growth(sum(len(group.nodes) for group in groups))
+    extended = _shares(values * (1 - sharp), budget)
+    fixed = _shares(values * np.maximum(1 - sharp, _SHARP_VALUE), _FULL_FITS)
     return [
         Allotment(_extended_settings(group, one, full), max(full.effort * other, _LEAST_SHARE))
         for group, one, other in zip(groups, extended.tolist(), fixed.tolist(), strict=True)

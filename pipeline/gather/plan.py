@@ -31,7 +31,8 @@ _SMALLEST_METAL_GRID = 8  # gloss is all that it shows, and a dozen weights woul
 # Rays for each site: so many for each square radian of the lobe.
 _RAYS_PER_LOBE, _RAY_RANGE, _SHARP_RAYS, _RAY_STEP = 9, (320, 1000), 400, 32
 _LIGHT_SAMPLES = 96
-_RAY_BUDGET = 12_000_000  # for the scene, at an effort of 1
+_RAY_BUDGET = 7_000_000  # for a small scene, at an effort of 1
+_SMALL_SCENE, _MOST_GROWTH = 25_000, 1.7  # glossy vertices; and what a budget may grow to, in a larger one
 _MOST_BOOST, _MOST_RAYS = 2.5, 1200
 _FEWEST_SITES = 48
 _UNSEEN_SITES = 0.1  # for each vertex that no visitor sees
@@ -124,6 +125,11 @@ def glossy_nodes(scene: Scene, radiosity: Radiosity) -> dict[int, Array]:
     }
 
 
+def budget_growth(glossy_vertices: int) -> float:
+    """A furnished room has more gloss to share its rays and its fits among than a still life has."""
+    return float(np.clip(np.sqrt(glossy_vertices / _SMALL_SCENE), 1, _MOST_GROWTH))
+
+
 def _share_rays(candidates: list[_Candidate], budget: float) -> Array:
     """By worth. A group that has a site at every vertex takes more rays for each, but only so many more."""
     worth, full = np.array([item.worth for item in candidates]), np.zeros(len(candidates), bool)
@@ -149,7 +155,8 @@ def plan_gather(scene: Scene, survey: Survey, radiosity: Radiosity, quality: str
     preset, area, groups = PRESETS[quality], hat_areas(radiosity.mesh), []
     effort, fineness = detail * preset.gather_effort, detail * preset.detail
     # The budget is counted at full effort, so a lower quality has fewer sites as well as fewer rays for each.
-    for item, share in zip(candidates, _share_rays(candidates, _RAY_BUDGET * fineness), strict=True):
+    budget = _RAY_BUDGET * fineness * budget_growth(sum(len(item.nodes) for item in candidates))
+    for item, share in zip(candidates, _share_rays(candidates, budget), strict=True):
         count = int(max(min(share / item.rays, item.most_sites), _FEWEST_SITES))
         own, lobe, seen = item.nodes, item.lobe, radiosity.seen[item.nodes]
         spacing = min(gloss_edge(item.material), 0.05) * np.median(survey.local_size(positions[own]))
