@@ -1,6 +1,7 @@
 """The mesh that photons land on: simplified, welded, cut at contacts, and refined by what surrounds each face."""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -109,10 +110,10 @@ def _precedence(scene: Scene, mesh: Mesh) -> Array:
     return (1 + np.argsort(np.lexsort((mesh.facet, -facet_area, -object_area, glows)))) * opaque
 
 
-def _clean_and_cut(scene: Scene, survey: Survey) -> tuple[Mesh, Array]:
+def _clean_and_cut(scene: Scene, size: float) -> tuple[Mesh, Array]:
     """The cut mesh, and each triangle's facet."""
     geometry = scene.geometry
-    limits = Tolerances(_WELD * survey.size, _GAP * survey.size, _LARGE * survey.size)
+    limits = Tolerances(_WELD * size, _GAP * size, _LARGE * size)
     faces = weld(geometry.positions, limits.weld)[geometry.triangles]
     attributes = corner_attributes(scene, geometry.triangles)
     attributes[~np.array([m.textured for m in scene.materials])[triangle_materials(scene)], :, UVS] = 0
@@ -168,8 +169,10 @@ def build_mesh(
 
     scene = proxy.of(scene)
     source = Traceable(scene)
-    survey = survey_scene(source, scale)
-    mesh, facet = _clean_and_cut(scene, survey)
+    with ThreadPoolExecutor(Workers(threads).threads) as pool:
+        cutting = pool.submit(_clean_and_cut, scene, scale.size)
+        survey = pool.submit(survey_scene, source, scale).result()
+    mesh, facet = cutting.result()
     survey = replace(survey, seen=_seen_by_facet(survey, facet, face_areas(source.world.faces)))
 
     least = len(_sides(scene, mesh).node_point)

@@ -19,7 +19,7 @@ _PILOT_BUDGET, _MOST_PILOT_RAYS = 300_000, 128
 _EVEN_SHARE = 0.4  # of the budget goes by area alone: a pilot can miss the rare, bright rays that make a blotch
 _FEWEST_RAYS, _MOST_RAYS = 16, 2048  # for a node
 _LEAST_BUDGET, _SMALL_ROOM_NODES = 1_500_000, 20_000
-_RAYS_PER_NODE, _RAYS_PER_FURTHER_NODE = 200, 110
+_RAYS_PER_NODE, _RAYS_PER_FURTHER_NODE = 200, 65
 _SEEN_NOISE, _UNSEEN_NOISE = 0.4, 2.0  # aimed at, as shares of the tolerance
 
 STRATIFIED = 0.4  # the variance of our stratified rays, over that of independent ones

@@ -27,7 +27,7 @@ _FLAT = 0.999  # on curved faces the light bends with the normal, which the mesh
 _REACH = 0.2  # rays start close to the node: undoing an average over its whole patch rings where light is this steep
 _COARSE_DOUBT = 1.0  # of the spread among a node's neighbours
 _RAYS, _FEWEST_RAYS = 256, 64  # for each node, at an effort of 1
-_MOST_SPLITS, _FEWEST_SPLITS = 1200, 8  # in a round, likewise
+_MOST_SPLITS, _FEWEST_SPLITS = 600, 8  # in a round, likewise
 
 
 def _slope(gain: Array, irradiance: Array) -> Array:
