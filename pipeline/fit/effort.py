@@ -46,7 +46,8 @@ def _extended_settings(group: Group, share: float, full: Settings) -> Settings:
         effort=max(full.effort * share, _LEAST_SHARE),
         large=full.large if may_split else np.inf,
         divisible=group.sites.everywhere,
-        least_gain=_GAIN_PER_TARGET * full.target_error / max(1 - group.sharp, 0.1),
+        # The gain is measured with noise, so what matters most never stops early by chance.
+        least_gain=(share < 1) * _GAIN_PER_TARGET * full.target_error / max(1 - group.sharp, 0.1),
     )
 
 
