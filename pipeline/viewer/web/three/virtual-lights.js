@@ -18,6 +18,14 @@ const VERSION = 3;
 const WRAPS = { repeat: THREE.RepeatWrapping, clamp: THREE.ClampToEdgeWrapping, mirror: THREE.MirroredRepeatWrapping };
 const GLASS_BLENDING = { transparent: true, depthWrite: false, blending: THREE.CustomBlending };
 const KEEP_ALPHA = { blendSrcAlpha: THREE.ZeroFactor, blendDstAlpha: THREE.OneFactor };
+// The coverage must not reach the canvas's own alpha, or the web page would show through along every edge.
+const CUT_OUT = {
+  alphaToCoverage: true,
+  blending: THREE.CustomBlending,
+  blendSrc: THREE.OneFactor,
+  blendDst: THREE.ZeroFactor,
+  blendEquationAlpha: THREE.MaxEquation,
+};
 const FILTER = { ...GLASS_BLENDING, ...KEEP_ALPHA, blendSrc: THREE.ZeroFactor, blendDst: THREE.SrcColorFactor };
 const ADD = { ...GLASS_BLENDING, ...KEEP_ALPHA, blendSrc: THREE.SrcAlphaFactor, blendDst: THREE.OneFactor };
 
@@ -96,7 +104,7 @@ function dress(geometry, material, { defines, uniforms }, layer) {
   };
   if (material.transmission === 0) {
     const blended = material.alphaMode === "blend";
-    return make({ transparent: blended, depthWrite: !blended, alphaToCoverage: material.alphaMode === "mask" });
+    return make({ transparent: blended, depthWrite: !blended, ...(material.alphaMode === "mask" && CUT_OUT) });
   }
   geometry.clearGroups();
   for (const pass of [0, 1]) geometry.addGroup(0, geometry.index.count, pass);
