@@ -58,13 +58,12 @@ def hat_averages(mesh: Mesh) -> sparse.csr_array:
     return sparse.csr_array((values / np.bincount(rows, values, count)[rows], (rows, columns)), shape=(count, count))
 
 
-def neighbour_means(mesh: Mesh, values: Array, weighted: bool = False) -> Array:
-    """For each node, the mean of (N, ...) values over the corners of its faces; if `weighted`, by their areas."""
-    count, weights = len(mesh.node_point), areas(mesh.corners) + 1e-300 if weighted else np.ones(len(mesh.faces))
+def neighbour_means(mesh: Mesh, values: Array) -> Array:
+    """For each node, the mean of (N, ...) values over the corners of its faces."""
+    count = len(mesh.node_point)
     corners = stencil_rows(mesh.faces, np.ones(mesh.faces.shape), count)
-    columns = values.reshape(count, -1)
-    sums = corners.T @ (weights[:, None] * (corners @ columns))
-    return (sums / (3 * corners.T @ weights + 1e-300)[:, None]).reshape(values.shape)
+    sums = corners.T @ (corners @ values.reshape(count, -1))
+    return (sums / (3 * corners.sum(axis=0) + 1e-300)[:, None]).reshape(values.shape)
 
 
 def _norm(vectors: Array) -> Array:
