@@ -39,7 +39,10 @@ def _load_embree() -> ctypes.CDLL:
     if not found:
         raise ImportError(f"no Embree 4 library beside {package}")
     library = ctypes.CDLL(str(found[0]))
-    llvmlite.binding.load_library_permanently(str(found[0]))
+    # Only these are made known. Were all its symbols global, the denoiser would take Embree's TBB for its own,
+    # and one of that library's threads would then spin for as long as the process lives.
+    for name in ("rtcIntersect1", "rtcOccluded1"):
+        llvmlite.binding.add_symbol(name, ctypes.cast(getattr(library, name), ctypes.c_void_p).value)
     return library
 
 
