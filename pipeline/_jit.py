@@ -15,7 +15,7 @@ import numba
 import numpy as np
 import platformdirs
 
-from pipeline._linking import HELPER_COMPILER, KERNEL_COMPILER
+from pipeline._linking import HELPER_COMPILER, cached_kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -59,19 +59,15 @@ def _source_digest(file: Path) -> str:
     return hashlib.sha256((text + digests).encode()).hexdigest()[:16]
 
 
-def _cached(function: Function, **options: Any) -> Function:
+def kernel(function: Function) -> Function:
+    """An entry point, called from Python. It cannot allocate, so it pays for no reference counts."""
     before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     folder = cache_folder() / _source_digest(Path(function.__code__.co_filename))
     numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+        return cast(Function, cached_kernel(function, _nrt=False, **_OPTIONS))
     finally:
         numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
-
-
-def kernel(function: Function) -> Function:
-    """An entry point, called from Python. It cannot allocate, so it pays for no reference counts."""
-    return _cached(function, _nrt=False, pipeline_class=KERNEL_COMPILER)
 
 
 def device(function: Function) -> Function:

@@ -1,21 +1,25 @@
-"""How helpers are linked into kernels.
+"""How helpers are linked into kernels, and kernels are loaded.
 
 Left alone, numba optimises and assembles each helper together with all that it calls, and does so again for each
 caller. That is a third of a first run's compilation. It also keeps each helper callable from outside, so that LLVM
 must pass it every field of every record, which nearly halves the path tracer's speed.
 
-The class that decides both is not in numba's public API, so it is replaced only in the releases that it has been tried
-with. Others compile as usual.
+The classes that decide this are not in numba's public API, so they are replaced only in the releases that they have
+been tried with. Others compile and load as usual.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numba
 from llvmlite.binding import Linkage
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.runtime import rtsys
 
 _OLDEST_NUMBA, _NEWEST_NUMBA = (0, 61), (0, 68)
+_TRIED = _OLDEST_NUMBA <= numba.version_info.short <= _NEWEST_NUMBA
 
 
 class _NoEngine:
@@ -60,7 +64,23 @@ def _compiling_into(library: type[JITCodeLibrary]) -> type[Compiler]:
             self.state.library.enable_object_caching()
             return super().compile_extra(func)
 
-    return OwnCompiler if _OLDEST_NUMBA <= numba.version_info.short <= _NEWEST_NUMBA else Compiler
+    return OwnCompiler if _TRIED else Compiler
 
 
-HELPER_COMPILER, KERNEL_COMPILER = _compiling_into(_HelperLibrary), _compiling_into(_KernelLibrary)
+HELPER_COMPILER, _KERNEL_COMPILER = _compiling_into(_HelperLibrary), _compiling_into(_KernelLibrary)
+
+
+class _KernelCache(FunctionCache):
+    """Loads a kernel without importing all of numba's compiler, which takes a quarter of a second."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
+def cached_kernel(function: Callable[..., Any], **options: Any) -> Any:
+    dispatcher = numba.njit(cache=not _TRIED, pipeline_class=_KERNEL_COMPILER, **options)(function)
+    if _TRIED:
+        dispatcher._cache = _KernelCache(function)
+    return dispatcher

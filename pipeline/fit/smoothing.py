@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from pipeline._vector import Array
 from pipeline.mesh.smoothing import bend_stencils, stencil_rows
@@ -42,6 +41,8 @@ def unbend(positions: Array, normals: Array, faces: Array, free: Array, x: Array
     moved = np.unique(nodes[flat])
     moved = moved[free[moved]]
     if len(moved):
+        from scipy.sparse.linalg import splu  # slow to import, and a matte scene does not need it
+
         bends = stencil_rows(nodes[flat], coefficients[flat] * np.sqrt(_STIFFNESS * flatness[flat, None]), len(x))
         own = bends[:, moved]
         system = (sparse.eye_array(len(moved)) + own.T @ own).tocsc()

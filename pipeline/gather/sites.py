@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
+import scipy
 
 from pipeline._vector import Array
 from pipeline.mesh.topology import distinct_rows
@@ -82,7 +82,7 @@ def choose_sites(vertices: Vertices, turn: float, count: int) -> Sites:
         coarseness *= (len(chosen) / count) ** 0.6  # the cells of a surface go by about the square
     if len(chosen) <= _NEIGHBOURS:
         chosen = np.union1d(chosen, every[:: len(every) // (2 * _NEIGHBOURS)])
-    distances, nearest = cKDTree(features[chosen]).query(features, _NEIGHBOURS + 1)
+    distances, nearest = scipy.spatial.cKDTree(features[chosen]).query(features, _NEIGHBOURS + 1)
     # The weights fall to 0 just as a site leaves the nearest few, so the blend is continuous.
     reach = np.minimum(distances[:, -1:], distances[:, :1] + 1.5) + 1e-9
     weights = np.maximum(1 - (distances[:, :-1] / reach) ** 2, 0) ** 2 / (distances[:, :-1] ** 2 + 0.25) + 1e-20

@@ -26,6 +26,7 @@ from pipeline._vector import (
 from pipeline.radiosity.lamp_light import Places, faint_lamps, stand_at
 from pipeline.radiosity.panels import projected_solid_angle, towards_panel
 from pipeline.tracing.emitters import Emitters, height_over, node_importance, sample_sky, sample_tree
+from pipeline.tracing.packets import LANES, Packet, aim, cast_shadows, new_packet, outcome
 from pipeline.tracing.sampling import uniform
 from pipeline.tracing.world import World, visibility
 
@@ -36,7 +37,7 @@ _PARTLY = 0.05  # two rays that differ by this much show a penumbra
 _RAYS_PER_STEP = 0.3  # the unshadowed light is so many steps of the precision; this many suit one straight edge
 _TOO_NOISY = 1.5  # times the precision: an estimate is then made again with more rays, as behind a blind
 _STRATIFIED_POWER = 2 / 3  # the rays needed go by this power of the variance
-_FRESH = 1 << 31  # added to a key, it gives another pattern
+_FRESH, _PROBING = 1 << 31, 1 << 30  # added to a key, each gives another pattern
 _GUESSED_NODES = 16  # one level of the tree
 _LEAST_TRIAL_ERROR = 0.1  # of its result, since its few batches may agree by chance
 _BATCHES = 4  # each is stratified by itself, and their spread gives the variance
@@ -78,24 +79,24 @@ def _ray_count(wanted: float, most: int) -> int:
 
 
 @device
-def _ray_to(world: World, panel: np.void, point: _Point, height: float, u: float, v: float) -> tuple[Vec3, float]:
-    """What passes, and the ray's weight, which is 0 below the horizon."""
-    direction, distance, weight = towards_panel(world, panel, point.origin, height, u, v)
-    weight *= dot(direction, point.normal)
-    return (visibility(world, point.origin, direction, distance), weight) if weight > 0.0 else (ZERO, 0.0)
+def _cast_to(world: World, panel: np.void, point: _Point, height: float, first: int, key: int, packet: Packet) -> None:
+    """The pattern's rays from `first` on. Those before 0 go to the corners. Under the horizon, they weigh nothing."""
+    for lane in range(LANES):
+        k = first + lane
+        u, v = (uniform(k, int64(0), key), uniform(k, int64(1), key)) if k >= 0 else _CORNERS[k + len(_CORNERS)]
+        direction, distance, weight = towards_panel(world, panel, point.origin, height, u, v)
+        aim(packet, lane, point.origin, direction, distance, weight * dot(direction, point.normal))
+    cast_shadows(world, packet)
 
 
 @device
 def _probe(world: World, panel: np.void, point: _Point, height: float, count: int) -> tuple[Vec3, bool]:
     """What passes, or else that the point is in a penumbra. A shadow's edge covers a corner first."""
-    first, found = ZERO, False
-    for k in range(-len(_CORNERS), count):
-        u, v = (
-            (uniform(k, int64(2), point.key), uniform(k, int64(3), point.key))
-            if k >= 0
-            else _CORNERS[k + len(_CORNERS)]
-        )
-        passed, weight = _ray_to(world, panel, point, height, u, v)
+    packet, first, found = new_packet(), ZERO, False
+    for k in range(len(_CORNERS) + count):
+        if k % LANES == 0:
+            _cast_to(world, panel, point, height, k - len(_CORNERS), point.key + _PROBING, packet)
+        passed, weight = outcome(world, packet, k % LANES)
         if weight > 0.0:
             if found and abs(mean(passed) - mean(first)) > _PARTLY:
                 return first, True
@@ -108,12 +109,13 @@ def _visible_share(
     world: World, panel: np.void, point: _Point, height: float, count: int, key: int
 ) -> tuple[Vec3, float]:
     """Of a panel's light (Heitz et al. 2018), and its variance."""
-    passed, total, shares, squares = ZERO, 0.0, 0.0, 0.0
+    packet, passed, total, shares, squares = new_packet(), ZERO, 0.0, 0.0, 0.0
     for batch in range(_BATCHES):
         own_passed = own_total = 0.0
         for k in range(batch * count // _BATCHES, (batch + 1) * count // _BATCHES):
-            u, v = uniform(k, int64(0), key), uniform(k, int64(1), key)
-            clear, weight = _ray_to(world, panel, point, height, u, v)
+            if k % LANES == 0:
+                _cast_to(world, panel, point, height, k, key, packet)
+            clear, weight = outcome(world, packet, k % LANES)
             passed = add_scaled(passed, clear, weight)
             own_passed, own_total = own_passed + weight * mean(clear), own_total + weight
         share = own_passed / max(own_total, 1e-100)

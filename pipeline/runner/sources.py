@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,22 +18,23 @@ def _file_of(module: str, package: Path) -> Path | None:
     top, *parts = module.split(".")
     if top != "pipeline" or not parts or module in _PLUMBING:
         return None
-    path = package.joinpath(*parts)
-    return next((file for file in (path / "__init__.py", path.with_suffix(".py")) if file.is_file()), None)
+    path = os.path.join(package, *parts)  # pathlib would take a tenth of a second of every run
+    return next((Path(file) for file in (f"{path}.py", f"{path}/__init__.py") if os.path.isfile(file)), None)
 
 
-def _imports(source: bytes) -> Iterator[str]:
+def _imports(source: bytes, package: Path) -> Iterator[Path | None]:
     for origin, names, whole in _IMPORT.findall(source):
-        yield (origin or whole).decode()
-        for name in re.findall(rb"\b[a-z_][a-z0-9_]*\b", names):
-            yield f"{origin.decode()}.{name.decode()}"  # it may be a module
+        yield (file := _file_of((origin or whole).decode(), package))
+        if file is None or file.name == "__init__.py":  # then the names may be modules
+            for name in re.findall(rb"\b[a-z_][a-z0-9_]*\b", names):
+                yield _file_of(f"{origin.decode()}.{name.decode()}", package)
 
 
 @functools.cache
 def _scan(file: Path, package: Path) -> tuple[bytes, frozenset[Path]]:
     """A file's digest, and the package's modules that it imports."""
     source = file.read_bytes().replace(b"\r\n", b"\n")
-    imported = (_file_of(name, package) for name in _imports(source)) if file.suffix == ".py" else ()
+    imported = _imports(source, package) if file.suffix == ".py" else ()
     return hashlib.sha256(source).digest(), frozenset(path for path in imported if path)
 
 

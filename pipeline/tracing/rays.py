@@ -41,7 +41,7 @@ def _load_embree() -> ctypes.CDLL:
     library = ctypes.CDLL(str(found[0]))
     # Only these are made known. Were all its symbols global, the denoiser would take Embree's TBB for its own,
     # and one of that library's threads would then spin for as long as the process lives.
-    for name in ("rtcIntersect1", "rtcOccluded1"):
+    for name in ("rtcIntersect1", "rtcOccluded1", "rtcOccluded8"):
         llvmlite.binding.add_symbol(name, ctypes.cast(getattr(library, name), ctypes.c_void_p).value)
     return library
 

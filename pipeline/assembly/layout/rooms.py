@@ -15,7 +15,7 @@ from pipeline.scene.types import Array
 # Lengths are in the building's own metres: see `Interior.metre`.
 _EYE_HEIGHT = 1.6
 _HEAD, _LINTEL = 1.75, 2.3  # walls are sought above most furniture, and above most doors
-_STOREYS_APART = 1.9
+_STOREYS_APART, _SAME_FLOOR = 1.9, 0.05
 _STEP = 0.6  # a floor this far from the storey's still belongs to it
 _SMALLEST_STOREY = 0.04  # of the largest
 _CELL, _MOST_CELLS = 0.12, 200_000  # cells on all storeys together
@@ -39,11 +39,17 @@ class Place:
 def find_storeys(interior: Interior, levels: Sequence[Level]) -> list[Storey]:
     metre, floors = interior.metre, interior.floors
     areas = interior.areas * (interior.headroom > 0.7 * min(interior.height, USUAL_HEIGHT * metre))
-    same = np.abs(floors[:, None] - floors) < 0.05 * metre
+    reach, order = _SAME_FLOOR * metre, np.argsort(floors, kind="stable")
+    first, last = (np.searchsorted(floors[order], floors + side) for side in (-reach, reach))
+
+    def level_with_each(areas: Array) -> Array:
+        sums = np.concatenate([[0], np.cumsum(areas[order])])
+        return sums[last] - sums[first]
+
     found: list[tuple[float, float]] = []
-    least = _SMALLEST_STOREY * (same @ areas).max()
-    while (totals := (same @ areas) * (areas > 0)).max() > least:
-        own = same[totals.argmax()] & (areas > 0)
+    least = _SMALLEST_STOREY * level_with_each(areas).max()
+    while (totals := level_with_each(areas) * (areas > 0)).max() > least:
+        own = (np.abs(floors - floors[totals.argmax()]) < reach) & (areas > 0)
         floor = float(np.median(floors[own]))
         found.append((floor, floor + float(np.median(interior.headroom[own]))))
         areas = areas * (np.abs(floors - floor) > _STOREYS_APART * metre)

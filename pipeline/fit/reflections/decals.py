@@ -4,11 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial.transform import Rotation
 
 from pipeline._vector import Array, unit_rows
+from pipeline.mesh.topology import components
 from pipeline.shading.walkthrough import Part, Walkthrough, unpack_rgbe
 from pipeline.tracing.rays import Tracer
 
@@ -19,7 +17,7 @@ _LEAST_AREA = 4e-4  # m2, a postage stamp: less is not worth a draw call
 _BURIED = 1e-3  # of white. A face with less light is itself hidden, and must not be drawn forward
 _ROUNDING = 5e-7  # of the largest coordinate: a ray starts this far behind its own face
 # Faces are sorted by the nearest of these axes. They are askew, so that no common wall lies between two.
-_AXES = Rotation.from_rotvec([0.31, 0.23, 0.17]).as_matrix()
+_AXES = np.array([[0.96, -0.13, 0.249], [0.2, 0.938, -0.282], [-0.197, 0.32, 0.927]])
 
 
 def with_decals(walkthrough: Walkthrough) -> Walkthrough:
@@ -60,9 +58,8 @@ def _layers(triangles: Array, beneath: Array, areas: Array) -> Array:
     """(F,). A connected sheet has one layer: one more than the highest that it covers."""
     covering, layers = np.flatnonzero(beneath >= 0), np.zeros(len(triangles), int)
     corners = triangles[covering]
-    links = (np.ones(2 * len(corners), bool), (corners[:, :2].ravel(), corners[:, 1:].ravel()))
-    count, labels = connected_components(sparse.coo_array(links, shape=(triangles.max() + 1,) * 2), directed=False)
-    sheet = labels[corners[:, 0]]
+    count = triangles.max() + 1
+    sheet = components(count, corners[:, :2].ravel(), corners[:, 1:].ravel())[corners[:, 0]]
     large = np.bincount(sheet, areas[covering], count)[sheet] >= _LEAST_AREA
     covering, sheet = covering[large], sheet[large]
     for _ in range(_MOST_LAYERS):

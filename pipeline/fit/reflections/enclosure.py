@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from pipeline._vector import Array
 from pipeline.fit.reflections.sight import Sight, rays_around
@@ -27,7 +27,7 @@ def enclosures(
     radius = np.median([np.linalg.norm(np.ptp(part.positions, axis=0)) / 2 for part in members])
     places = np.hstack([positions, _TURN_COST * radius * normals])
     nearest = list(range(1, min(_NEIGHBOURS, len(sites)) + 1))
-    distances, neighbours = KDTree(places[sites]).query(places, nearest, eps=0.5, workers=-1)
+    distances, neighbours = scipy.spatial.KDTree(places[sites]).query(places, nearest, eps=0.5, workers=-1)
     weights = 1.01 - distances / (distances[:, -1:] + 1e-30)
     spread = np.einsum("vk,vkc->vc", weights / weights.sum(axis=1, keepdims=True), measured[neighbours])
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy
 
 from pipeline._vector import Array, unit_rows
 from pipeline.fit.reflections.finishes import Finish
@@ -135,7 +135,7 @@ def _tightest_axes(points: Array, normal: Array) -> Array:
     """(2, 3): the sides of the smallest rectangle around the points. One of them runs along their hull."""
     across = unit_rows(np.cross(normal, np.eye(3)[np.abs(normal).argmin()]))
     flattened = points @ np.column_stack([across, np.cross(normal, across)])
-    hull = points[ConvexHull(flattened, qhull_options="QJ").vertices]
+    hull = points[scipy.spatial.ConvexHull(flattened, qhull_options="QJ").vertices]
     hull = hull[:: len(hull) // 256 + 1]
     sides = unit_rows(np.cross(normal, np.roll(hull, -1, axis=0) - hull))
     others = np.cross(normal, sides)

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from pipeline._vector import Array, unit_rows
 from pipeline.fit.reflections.sight import Sight, rays_around
+from pipeline.mesh.topology import components
 from pipeline.shading.walkthrough import Part, Probe
 
 _MOST_PROBES = 24
@@ -44,8 +43,7 @@ def find_islands(parts: Sequence[Part], mirrors: Array, prominence: Array, sight
     triangles = np.concatenate([part.triangles + start for part, start in zip(parts, starts, strict=False)])
     cells = np.column_stack([np.rint(positions / _WELD_CELL), np.repeat(mirrors, np.diff(starts))]).astype(np.int64)
     welded = np.unique(cells.view("V32").ravel(), return_inverse=True)[1][triangles]
-    links = (np.ones(2 * len(welded), bool), (welded[:, :2].ravel(), welded[:, 1:].ravel()))
-    labels = connected_components(sparse.coo_array(links, shape=(len(positions),) * 2), directed=False)[1]
+    labels = components(len(positions), welded[:, :2].ravel(), welded[:, 1:].ravel())
     found, island = np.unique(labels[welded[:, 0]], return_inverse=True)
 
     corners = positions[triangles]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from pipeline._vector import Array, unit_rows
 from pipeline.shading.surface import mean_surfaces
@@ -62,7 +62,8 @@ class Sight:
 
     def visited(self, points: Array, normals: Array) -> Array:
         """(N,) bool: whether a near camera, or the middle of a near room, sees the front of each point."""
-        nearest = KDTree(self._eyes).query(points, list(range(1, min(_NEAREST_EYES, len(self._eyes)) + 1)))[1]
+        ranks = list(range(1, min(_NEAREST_EYES, len(self._eyes)) + 1))
+        nearest = scipy.spatial.KDTree(self._eyes).query(points, ranks)[1]
         seen = np.zeros(len(points), bool)
         for eyes in self._eyes[nearest.T]:
             asked = np.flatnonzero(~seen & (np.einsum("ni,ni->n", eyes - points, normals) > 0))
