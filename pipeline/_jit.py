@@ -15,7 +15,7 @@ import numba
 import numpy as np
 import platformdirs
 
-from pipeline._linking import HELPER_COMPILER, cached_kernel
+from pipeline._linking import cached_kernel, linked_helper
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,15 +24,18 @@ _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from pipeline\.(?!scene\.(?:types|guide) )([\w.]+) import", re.MULTILINE)
 # Everything but the promise that no value is infinite or NaN: ray lengths are infinite.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": HELPER_COMPILER}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": _FAST_MATH,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 
 # Casts for use in kernels, typed as what they stand in for. `float32` keeps a loop in single precision.
-# `int64` also hides a constant, for which numba would compile the function that it is passed to anew.
 float32 = cast(Callable[[Any], float], np.float32)
 float64 = cast(Callable[[Any], float], np.float64)
-int64 = cast(Callable[[Any], int], np.int64)
 
 
 def read_only(values: Any, dtype: Any) -> Any:
@@ -65,16 +68,16 @@ def kernel(function: Function) -> Function:
     folder = cache_folder() / _source_digest(Path(function.__code__.co_filename))
     numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
     try:
-        return cast(Function, cached_kernel(function, _nrt=False, **_OPTIONS))
+        return cast(Function, cached_kernel(function, **_OPTIONS))
     finally:
         numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
 
 
 def device(function: Function) -> Function:
     """A helper that only kernels can call. It cannot allocate."""
-    return cast(Function, numba.njit(**_HELPER, **_OPTIONS)(function))
+    return cast(Function, linked_helper(function, **_OPTIONS))
 
 
 def inline(function: Function) -> Function:
     """A `device` function that is always inlined, so that loops around it can vectorise."""
-    return cast(Function, numba.njit(**_HELPER, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, linked_helper(function, forceinline=True, **_OPTIONS))

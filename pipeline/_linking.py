@@ -8,18 +8,21 @@ The classes that decide this are not in numba's public API, so they are replaced
 been tried with. Others compile and load as usual.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numba
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, create_new_module_pass_manager
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 
-_OLDEST_NUMBA, _NEWEST_NUMBA = (0, 61), (0, 68)
+_OLDEST_NUMBA, _NEWEST_NUMBA = (0, 62), (0, 68)
 _TRIED = _OLDEST_NUMBA <= numba.version_info.short <= _NEWEST_NUMBA
+# These serve closures, `with`, array expressions and inlining by numba itself. No kernel has any.
+_UNUSED_PASSES = ("inline_closure_likes", "with_lifting", "inline_inlinables", "nopython_rewrites")
 
 
 class _NoEngine:
@@ -29,7 +32,18 @@ class _NoEngine:
         pass
 
 
-class _HelperLibrary(JITCodeLibrary):
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, ll_module: Any) -> None:
+        """Only tidies up after numba. The kernel's own passes would do the rest again."""
+        ll_module.data_layout = self._codegen._data_layout
+        passes = create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_instruction_combine_pass()
+        passes.run(ll_module, self._codegen._pass_builder())
+
+
+class _HelperLibrary(_Library):
     """Holds LLVM code for kernels to link, and makes no machine code."""
 
     @property
@@ -47,16 +61,18 @@ class _HelperLibrary(JITCodeLibrary):
         return 0
 
 
-class _KernelLibrary(JITCodeLibrary):
+class _KernelLibrary(_Library):
     """Keeps what it links to itself, so that LLVM may inline it whole or drop the arguments that it never reads."""
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.internal
-        super()._optimize_final_module()
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
 
 
+@functools.cache
 def _compiling_into(library: type[JITCodeLibrary]) -> type[Compiler]:
     class OwnCompiler(Compiler):
         def compile_extra(self, func: Any) -> Any:
@@ -64,10 +80,12 @@ def _compiling_into(library: type[JITCodeLibrary]) -> type[Compiler]:
             self.state.library.enable_object_caching()
             return super().compile_extra(func)
 
+        def define_pipelines(self) -> Any:
+            (pipeline,) = super().define_pipelines()
+            pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _UNUSED_PASSES]
+            return [pipeline]
+
     return OwnCompiler if _TRIED else Compiler
-
-
-HELPER_COMPILER, _KERNEL_COMPILER = _compiling_into(_HelperLibrary), _compiling_into(_KernelLibrary)
 
 
 class _KernelCache(FunctionCache):
@@ -80,7 +98,22 @@ class _KernelCache(FunctionCache):
 
 
 def cached_kernel(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = numba.njit(cache=not _TRIED, pipeline_class=_KERNEL_COMPILER, **options)(function)
+    dispatcher = numba.njit(cache=not _TRIED, pipeline_class=_compiling_into(_KernelLibrary), **options)(function)
     if _TRIED:
         dispatcher._cache = _KernelCache(function)
+    return dispatcher
+
+
+def _widened(kind: Any) -> Any:
+    kind = numba.types.unliteral(kind)
+    return numba.int64 if kind == numba.int32 else kind
+
+
+def linked_helper(function: Callable[..., Any], **options: Any) -> Any:
+    """It is compiled once for all integers, where numba would do so for each width and for each constant."""
+    compiler = _compiling_into(_HelperLibrary)
+    dispatcher = numba.njit(no_cpython_wrapper=True, pipeline_class=compiler, **options)(function)
+    if _TRIED:
+        template_for = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda types, named: template_for(tuple(map(_widened, types)), named)
     return dispatcher

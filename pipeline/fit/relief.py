@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pipeline._jit import device, inline, int64, kernel
+from pipeline._jit import device, inline, kernel
 from pipeline._quality import PRESETS
 from pipeline._vector import (
     Array,
@@ -64,8 +64,8 @@ class _Surface(NamedTuple):
 @device
 def _origin(surface: _Surface, node: int, sample: int, key: int) -> tuple[Vec3, Vec3]:
     """A point above a face at the node, and that face's normal."""
-    a, b = uniform(sample, int64(4), key), uniform(sample, int64(5), key)
-    c, d = uniform(sample, int64(6), key), uniform(sample, int64(7), key)
+    a, b = uniform(sample, 4, key), uniform(sample, 5, key)
+    c, d = uniform(sample, 6, key), uniform(sample, 7, key)
     corner, _, u, v = patch_point(surface.patches, node, a, b, c, d)
     face, here = surface.faces[corner // 3], load(surface.positions[node])
     second, third = load(surface.positions[face[(corner + 1) % 3]]), load(surface.positions[face[(corner + 2) % 3]])
@@ -111,10 +111,10 @@ def _sum_light(
         normal, key = load(surface.normals[node]), mix_bits(samples, node)
         for sample in range(samples):
             origin, outward = _origin(surface, node, sample, key)
-            direction = to_world(polar(uniform(sample, int64(0), key), uniform(sample, int64(1), key)), normal)
+            direction = to_world(polar(uniform(sample, 0, key), uniform(sample, 1, key)), normal)
             radiance = _bounced(world, emitters, radiant, origin, above(direction, outward))
             _add_light(out[i, 1], direction, 2.0 * math.pi * radiance / samples)
-            u, v = uniform(sample, int64(2), key), uniform(sample, int64(3), key)
+            u, v = uniform(sample, 2, key), uniform(sample, 3, key)
             for group in range(group_count(emitters) if sample < _LAMP_ORIGINS else FIRST_LAMP_GROUP):
                 arrival, is_soft = sample_group(world, emitters, group, origin, normal, u, v), group < FIRST_LAMP_GROUP
                 amount = _unshadowed(world, arrival, origin, outward, normal) / (samples if is_soft else _LAMP_ORIGINS)

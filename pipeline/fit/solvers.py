@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pipeline._jit import float32, inline, int64, kernel
+from pipeline._jit import float32, inline, kernel
 from pipeline._vector import Array
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -147,7 +147,7 @@ def _solve_linked(
                     link = strengths[edge] * (diagonals[v, i] + diagonals[u, i])
                     pull[i] += link * x[u, i]
                     stiffness[i] += link
-            descend(grams[v], pull, stiffness, scratch[2:], x[v], int64(5))
+            descend(grams[v], pull, stiffness, scratch[2:], x[v], 5)
 
 
 def smooth_nonnegative(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, float32, inline, int64, kernel
+from pipeline._jit import device, float32, inline, kernel
 from pipeline._vector import (
     ONE,
     ZERO,
@@ -132,8 +132,8 @@ def _origins(world: World, solved: Solved, node: int, key: int, out: Array) -> i
     """Fills (ORIGINS, 2, 3) with points and their faces' normals, less those inside something. Gives their number."""
     count = 0
     for attempt in range(2 * ORIGINS):
-        a, b = uniform(attempt, int64(0), key), uniform(attempt, int64(1), key)
-        c, d = uniform(attempt, int64(2), key), uniform(attempt, int64(3), key)
+        a, b = uniform(attempt, 0, key), uniform(attempt, 1, key)
+        c, d = uniform(attempt, 2, key), uniform(attempt, 3, key)
         corner, _, u, v = patch_point(solved.patches, node, a, b, c, d)
         face, k = corner // 3, corner % 3
         here = load(solved.positions[node])
@@ -269,7 +269,7 @@ def _trace_rays(around: Surroundings, site: _Site, pattern: Pattern, scratch: Sc
         for turn in turns:
             ray, cast = _ray_of(turn, probes), casts[turn - begin]
             direction, face = load(cast.direction), world.faces[cast.face]
-            if cast.face >= 0 and face.emitter < 0 and ends_at(world, cast.face, direction, ray, int64(0), site.key):
+            if cast.face >= 0 and face.emitter < 0 and ends_at(world, cast.face, direction, ray, 0, site.key):
                 side = int(dot(direction, load(face.normal)) > 0.0)
                 radiance = matte_radiance(around.radiant, cast.face, side, cast.u, cast.v)
             else:
@@ -290,7 +290,7 @@ def _sample_emitters(around: Surroundings, site: _Site, pattern: Pattern, origin
         for sample in range(samples):
             start = origins[sample if is_lamp else mix_bits(sample, site.key) % site.origins]
             # The same points on the emitters for every site, or highlights would come out mottled.
-            u, v = uniform(sample, int64(0), pattern.seed), uniform(sample, int64(1), pattern.seed)
+            u, v = uniform(sample, 0, pattern.seed), uniform(sample, 1, pattern.seed)
             arrival = sample_group(world, emitters, group, load(start[0]), site.normal, u, v)
             towards = arrival.direction
             light = (dot(towards, site.right), dot(towards, site.up), dot(towards, site.normal))
@@ -325,7 +325,7 @@ def _fill_transfer(model: int, alpha: float, rays: Array, views: Array, out: Arr
             out[0, k, m], out[1, k, m] = value, value * lobe_fresnel(dot(view, load(rays[m]))) * has_fresnel(model)
             total += value
         for m in range(256):
-            light = lobe_direction(model, alpha, view, (m + 0.5) / 256, uniform(m, int64(0), k))
+            light = lobe_direction(model, alpha, view, (m + 0.5) / 256, uniform(m, 0, k))
             albedo += lobe_value(model, alpha, view, light) / (256 * lobe_pdf(model, alpha, view, light) + 1e-300)
         for m in range(len(rays)):
             out[0, k, m] *= albedo / total

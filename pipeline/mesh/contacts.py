@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, inline, int64, kernel
+from pipeline._jit import device, inline, kernel
 from pipeline._vector import Array, Vec3, add_scaled, cross, dot, length, load, mix, normalize, store, sub, unit_rows
 from pipeline.mesh.topology import CUT_BACK, CUT_FRONT, Mesh, area_normals, edge_lengths, twins
 from pipeline.mesh.tree import median_split, reduce_up
@@ -97,7 +97,7 @@ def _cut_by(faces: Array, index: int, cutter: int, limits: Tolerances, found: _F
     if low > limits.gap or high < -limits.gap or face.width < 10.0 * limits.weld:
         return
     if low == 0.0 and high == 0.0:
-        _record(found, index, cutter, int64(_SHARED_PLANE), origin, origin)
+        _record(found, index, cutter, _SHARED_PLANE, origin, origin)
     steep = abs(dot(normal, load(other.normal))) < _CREASE
     crossing, crossings = origin, 0
     for k in range(3):
@@ -108,7 +108,7 @@ def _cut_by(faces: Array, index: int, cutter: int, limits: Tolerances, found: _F
             heights[(k + 1) % 3],
             heights[(k + 2) % 3],
         )
-        flags = int64(-1)
+        flags = -1
         if low < 0.0 < high:
             if at_p == 0.0 or at_p * at_q < 0.0:
                 p, q, crossings = mix(p, q, at_p / (at_p - at_q)), crossing, crossings + 1

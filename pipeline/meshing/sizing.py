@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline._jit import int64, kernel
+from pipeline._jit import kernel
 from pipeline._vector import Array, add_scaled, dot, load, scale, to_world
 from pipeline._work import Arrays, Workers, spans
 from pipeline.mesh.sides import facing_of, side_label, triangle_of
@@ -47,7 +47,7 @@ def _nearness(world: World, points: Array, labels: Array, least: Array, zoom: Ar
         origin = add_scaled(load(points[i]), normal, face.offset)
         covered = True
         for ray in range(_PROBE_RAYS):
-            direction = to_world(cosine_direction((ray + 0.5) / _PROBE_RAYS, uniform(ray, 0, int64(0))), normal)
+            direction = to_world(cosine_direction((ray + 0.5) / _PROBE_RAYS, uniform(ray, 0, 0)), normal)
             index, distance, _, _ = intersect(world.handle, origin, direction, 0.0, np.inf)
             if index < 0:
                 covered = False

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, inline, int64, kernel
+from pipeline._jit import device, inline, kernel
 from pipeline._vector import (
     ONE,
     ZERO,
@@ -106,8 +106,8 @@ class _Starts(NamedTuple):
 @inline
 def _start(starts: _Starts, node: int, group: int, key: int) -> tuple[Vec3, Vec3, Vec3]:
     """A point of the node's patch, the face's normal there, and the shading normal."""
-    a, b = uniform(group, int64(2), key), uniform(group, int64(3), key)
-    c, d = uniform(group, int64(4), key), uniform(group, int64(5), key)
+    a, b = uniform(group, 2, key), uniform(group, 3, key)
+    c, d = uniform(group, 4, key), uniform(group, 5, key)
     corner, _, u, v = patch_point(starts.patches, node, a, b, c, d)
     (row, k), u, v = divmod(corner, 3), starts.reach * u, starts.reach * v
     second, third = starts.faces[row, (k + 1) % 3], starts.faces[row, (k + 2) % 3]
@@ -127,7 +127,7 @@ def _read(room: _Room, ray: np.void, normal: Vec3, number: int, key: int) -> Vec
         matte = matte_radiance(radiant, index, int(dot(direction, load(world.faces[index].normal)) > 0.0), u, v)
         if len(spots.labels):
             sampled = left_to_samples(world, spots, index, direction, ray["distance"], normal)
-        if ends_at(world, index, direction, number, int64(_FIRST_DIMENSION), key):
+        if ends_at(world, index, direction, number, _FIRST_DIMENSION, key):
             return scale(matte, 1.0 - sampled)
     return add_scaled(_follow(world, sky, radiant, direction, index, u, v, number, key), matte, -sampled)
 
@@ -144,7 +144,7 @@ def _gather(room: _Room, starts: _Starts, nodes: Array, counts: Array, seed: int
             # All the group's rays are cast before any is read, which gives the memory time to arrive.
             count = 0
             for number in range(group * RAYS_PER_ORIGIN, (group + 1) * RAYS_PER_ORIGIN):
-                x, y, z = cosine_direction(uniform(number, int64(0), key), uniform(number, int64(1), key))
+                x, y, z = cosine_direction(uniform(number, 0, key), uniform(number, 1, key))
                 direction = add_scaled(add_scaled(scale(right, x), up, y), normal, z)
                 if dot(direction, outward) > 0.0:
                     cast_ray(world, radiant, origin, direction, rays[count])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, inline, int64
+from pipeline._jit import device, inline
 from pipeline._vector import ZERO, Array, Vec3, add_scaled, dot, length, load, scale, sub
 from pipeline.mesh.sides import facing_of, side_label, triangle_of
 from pipeline.meshing.survey import cast_from_sides
@@ -75,8 +75,8 @@ def sample_hot_spots(
     world: World, spots: HotSpots, radiant: Array, origin: Vec3, normal: Vec3, number: int, key: int
 ) -> Vec3:
     """One sample, on the scale of one ray's radiance."""
-    chosen, _ = pick(spots.cumulative, uniform(number, int64(0), key))
-    label, (u, v) = spots.labels[chosen], triangle_point(uniform(number, int64(1), key), uniform(number, int64(2), key))
+    chosen, _ = pick(spots.cumulative, uniform(number, 0, key))
+    label, (u, v) = spots.labels[chosen], triangle_point(uniform(number, 1, key), uniform(number, 2, key))
     face = world.faces[triangle_of(label)]
     outward = scale(load(face.normal), facing_of(label))
     towards = sub(add_scaled(face_point(face, u, v), outward, face.offset), origin)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import float64, inline, int64, kernel
+from pipeline._jit import float64, inline, kernel
 from pipeline._vector import (
     ZERO,
     Array,
@@ -67,7 +67,7 @@ def _reflect_corners(world: World, nodes: Array, irradiance: Array, out: Array) 
         face, color = world.faces[index], ZERO
         count = 1 if face.plain else 4
         for k in range(count):
-            u, v = triangle_point(uniform(k, int64(0), index), uniform(k, int64(1), index))
+            u, v = triangle_point(uniform(k, 0, index), uniform(k, 1, index))
             surface = find_hit(world, index, u, v, scale(load(face.normal), -1.0)).surface
             color = add_scaled(color, diffuse_color(surface, MEAN_DIFFUSE_FRESNEL), surface.opacity / (count * math.pi))
         for side in range(2 if nodes[index, 1, 0] >= 0 else 1):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import float64, inline, int64, kernel
+from pipeline._jit import float64, inline, kernel
 from pipeline._vector import (
     ZERO,
     Array,
@@ -57,7 +57,7 @@ def emit(
     u = (low[0] + u[0] * size[0], low[1] + u[1] * size[1], low[2] + u[2] * size[2], low[3] + u[3] * size[3])
     share = float64(size[0] * size[1] * size[2] * size[3])
     if cell.kind == FACE:
-        index = int64(cell["index"])
+        index = cell["index"]
         face = world.faces[index]
         normal, turn = load(face.normal), u[1]
         flux = 0.5 * math.pi * share * length(cross(load(face.edge1), load(face.edge2)))
@@ -94,8 +94,8 @@ def emit(
 def _pilot(world: World, emitters: Emitters, sources: Sources, worth: Array, useful: Array) -> None:
     for number in range(len(useful)):
         for ray in range(_PILOT_RAYS):
-            a, b = uniform(ray, int64(0), number), uniform(ray, int64(1), number)
-            c, d = uniform(ray, int64(2), number), uniform(ray, int64(3), number)
+            a, b = uniform(ray, 0, number), uniform(ray, 1, number)
+            c, d = uniform(ray, 2, number), uniform(ray, 3, number)
             origin, direction, flux = emit(world, emitters, sources, number, (c, d, a, b))
             near = float64(0.0)
             for _ in range(MAX_LAYERS if flux != ZERO else 0):

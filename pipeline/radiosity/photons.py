@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import inline, int64, kernel
+from pipeline._jit import inline, kernel
 from pipeline._vector import Array, accumulate, add, dot, largest, load, mean, mul, scale, store, to_world
 from pipeline._work import Arrays, Workers, spans
 from pipeline.meshing.meshing import BakeMesh
@@ -66,15 +66,15 @@ def _launch(
     """Photons take the cells in order. `cell` is that of an earlier one, and this one's is returned."""
     while sources.cumulative[cell + 1] * count <= number + 0.5:
         cell += 1
-    a, b = uniform(number, int64(0), seed), uniform(number, int64(1), seed)
-    c, d = uniform(number, int64(2), seed), uniform(number, int64(3), seed)
+    a, b = uniform(number, 0, seed), uniform(number, 1, seed)
+    c, d = uniform(number, 2, seed), uniform(number, 3, seed)
     origin, direction, power = emit(world, emitters, sources, cell, (a, b, c, d))
     power = scale(power, 1.0 / (count * (sources.cumulative[cell + 1] - sources.cumulative[cell])))
     store(flight["origin"], origin)
     store(flight["direction"], direction)
     store(flight["power"], power)
     # Russian roulette keeps the power near `full`. One number decides the whole life, which stratifies it.
-    flight["full"], flight["life"] = largest(power), uniform(number, int64(4), seed)
+    flight["full"], flight["life"] = largest(power), uniform(number, 4, seed)
     flight["number"], flight["step"] = number, 0
     flight["history"] = SPREAD if sources.cells[cell].kind == SOFT_SKY else DIRECT
     return cell
@@ -152,7 +152,7 @@ def _trace(world: World, emitters: Emitters, sources: Sources, nodes: Array, bat
             flight = flights[lane]
             face = world.faces[flight.face]
             for node in nodes[flight.face, int(dot(load(flight.direction), load(face.normal)) > 0.0)]:
-                prefetch(deposits, int64(node))
+                prefetch(deposits, node)
             if not face.plain:
                 prefetch(world.corners, flight.face)
         for lane in order[:landed]:

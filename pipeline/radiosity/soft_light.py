@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, inline, int64, kernel
+from pipeline._jit import device, inline, kernel
 from pipeline._vector import (
     ZERO,
     Array,
@@ -83,7 +83,7 @@ def _cast_to(world: World, panel: np.void, point: _Point, height: float, first: 
     """The pattern's rays from `first` on. Those before 0 go to the corners. Under the horizon, they weigh nothing."""
     for lane in range(LANES):
         k = first + lane
-        u, v = (uniform(k, int64(0), key), uniform(k, int64(1), key)) if k >= 0 else _CORNERS[k + len(_CORNERS)]
+        u, v = (uniform(k, 0, key), uniform(k, 1, key)) if k >= 0 else _CORNERS[k + len(_CORNERS)]
         direction, distance, weight = towards_panel(world, panel, point.origin, height, u, v)
         aim(packet, lane, point.origin, direction, distance, weight * dot(direction, point.normal))
     cast_shadows(world, packet)
@@ -158,7 +158,7 @@ def _sample(world: World, emitters: Emitters, sky: bool, point: _Point, count: i
     for batch in range(_BATCHES):
         before = total
         for k in range(batch * count // _BATCHES, (batch + 1) * count // _BATCHES):
-            u, v = uniform(k, int64(0), key), uniform(k, int64(1), key)
+            u, v = uniform(k, 0, key), uniform(k, 1, key)
             if sky:
                 arrival = sample_sky(emitters.bright_sky, u, v)
             else:
@@ -193,9 +193,7 @@ def soft_light(
                 request.penumbra[i] |= 1 << bit
         if not point.most_rays:
             continue
-        light, unshadowed, variance = faint_lamps(
-            world, emitters.lamps, origin, normal, uniform(int64(0), int64(4), point.key)
-        )
+        light, unshadowed, variance = faint_lamps(world, emitters.lamps, origin, normal, uniform(0, 4, point.key))
         accumulate(out[i].exact, light)
         out[i].unshadowed += unshadowed
         out[i].exact_variance += variance
@@ -203,7 +201,7 @@ def soft_light(
         for sky in (False, True):
             if (emitters.bright_sky.total if sky else len(emitters.tree)) > 0:
                 # The trial only sets the count. Were it kept, its luck would bias the result.
-                light, variance = _sample(world, emitters, sky, point, int64(FEWEST_RAYS), point.key + _FRESH)
+                light, variance = _sample(world, emitters, sky, point, FEWEST_RAYS, point.key + _FRESH)
                 variance = max(variance, (_LEAST_TRIAL_ERROR * mean(light)) ** 2)
                 count = _ray_count(
                     FEWEST_RAYS * (variance / point.precision**2) ** _STRATIFIED_POWER, 2 * point.most_rays

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import inline, int64, kernel
+from pipeline._jit import inline, kernel
 from pipeline._vector import ONE, Array, Vec3, add_scaled, dot, largest, load, mean, mul, normalize, scale, store, sub
 from pipeline.render.fitted import NO_LOBES, FittedLighting, Lobes, shade_fitted
 from pipeline.render.layers import Hits, Surfaces, corners_of, end_to_end, interpolate, interpolate4
@@ -99,7 +99,7 @@ def _split(
 ) -> None:
     for i in range(len(own)):
         triangle, u, v, view = hits.triangle[i], hits.uv[i, 0], hits.uv[i, 1], load(hits.to_eye[i])
-        material = int64(surfaces.part_material[surfaces.triangle_part[triangle]])
+        material = surfaces.part_material[surfaces.triangle_part[triangle]]
         a, b, c = corners = corners_of(surfaces, triangle)
         first, normal = load(surfaces.positions[a]), normalize(interpolate(surfaces.normals, corners, u, v))
         patch = Patch(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from pipeline._jit import device, inline, int64, kernel
+from pipeline._jit import device, inline, kernel
 from pipeline._vector import ZERO, Array, Vec3, add_scaled, largest, load, mix, mul, scale
 from pipeline.scene.color import srgb_to_linear
 from pipeline.scene.types import TEXTURE_FIELDS, Image, Material, Model, Texture, Wrap
@@ -148,7 +148,7 @@ def texture_place(texture: np.void, uvs: Vec4) -> tuple[float, float]:
 def texel_start(texture: np.void, column: int, row: int) -> int:
     """In `MaterialTable.texels`."""
     column, row = _wrap(column, texture["width"], texture["wrap_u"]), _wrap(row, texture["height"], texture["wrap_v"])
-    return int64(texture["start"] + 4 * (row * texture["width"] + column))
+    return texture["start"] + 4 * (row * texture["width"] + column)
 
 
 @device

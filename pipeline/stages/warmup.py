@@ -111,8 +111,10 @@ def _leave_with_parent() -> None:
 
 
 if __name__ == "__main__":
+    import gc
     import threading
 
+    gc.disable()  # the compiler makes many objects and little garbage
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     for name in sys.argv[1:]:
         for step in _STEPS[name]:

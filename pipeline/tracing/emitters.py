@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, inline, int64, kernel
+from pipeline._jit import device, inline, kernel
 from pipeline._vector import (
     ZERO,
     Array,
@@ -308,7 +308,7 @@ def sample_tree(world: World, emitters: Emitters, point: Vec3, normal: Vec3, u: 
             node, chance, u = 2 * node, chance * left, u / left
         else:
             node, chance, u = 2 * node + 1, chance * (1.0 - left), (u - left) / (1.0 - left)
-    index = int64(tree[node].face)
+    index = tree[node].face
     if index < 0:
         lamp = lamp_arrival(emitters.lamps[tree[node].lamp], point)
         return Arrival(lamp.direction, lamp.distance, scale(lamp.light, 1.0 / chance), lamp.density)
@@ -328,7 +328,7 @@ def sample_tree(world: World, emitters: Emitters, point: Vec3, normal: Vec3, u: 
 def tree_pdf(world: World, emitters: Emitters, index: int, point: Vec3, normal: Vec3, target: Vec3) -> float:
     """Of `sample_tree` choosing `target` on face `index`."""
     face = world.faces[index]
-    node, chance = int64(face.emitter), 1.0
+    node, chance = face.emitter, 1.0
     while node > 1:
         left = _left_chance(emitters.tree, node >> 1, point, normal)
         if left < 0.0:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pipeline._jit import device, inline, int64
+from pipeline._jit import device, inline
 from pipeline._vector import (
     ONE,
     ZERO,
@@ -71,7 +71,7 @@ def layers_of(world: World, more: LayerTable, index: int, u: float, v: float, hi
         (load(face.edge1), load(face.edge2)),
         (_uv_edge(world, index, 1), _uv_edge(world, index, 2)),
     )
-    return layers_at(world.table, more, int64(face.material), patch)
+    return layers_at(world.table, more, face.material, patch)
 
 
 @inline
@@ -112,7 +112,7 @@ def layered_value(layers: Layers, view: Vec3, light: Vec3) -> Vec3:
         value = add_scaled(scale(value, 1.0 - largest(layers.sheen) * taken), layers.sheen, lobe * opacity)
     if layers.coat > 0.0:
         seen, lit = _local_view(view, layers.coat_normal), _local(light, layers.coat_normal)
-        share, lobe = coat_share(layers, view), lobe_value(int64(GGX), max(layers.coat_alpha, MIRROR_ALPHA), seen, lit)
+        share, lobe = coat_share(layers, view), lobe_value(GGX, max(layers.coat_alpha, MIRROR_ALPHA), seen, lit)
         value = add_scaled(scale(value, 1.0 - share), ONE, share * lobe * opacity)
     return value
 
@@ -125,7 +125,7 @@ def layered_pdf(layers: Layers, view: Vec3, light: Vec3) -> float:
         return density
     coat, sheen = _chances(layers, view)
     seen, alpha = _local_view(view, layers.coat_normal), max(layers.coat_alpha, MIRROR_ALPHA)
-    on_coat = lobe_pdf(int64(GGX), alpha, seen, _local(light, layers.coat_normal))
+    on_coat = lobe_pdf(GGX, alpha, seen, _local(light, layers.coat_normal))
     return (1.0 - coat - sheen) * density + coat * on_coat + sheen * (lit[2] > 0.0) / (2.0 * math.pi)
 
 
@@ -134,10 +134,10 @@ def sample_layered(layers: Layers, view: Vec3, u: float, v: float) -> tuple[int,
     coat, sheen = _chances(layers, view)
     if u < coat:
         seen, alpha = _local_view(view, layers.coat_normal), max(layers.coat_alpha, MIRROR_ALPHA)
-        lobe, light = int64(GLOSS), lobe_direction(int64(GGX), alpha, seen, u / coat, v)
+        lobe, light = GLOSS, lobe_direction(GGX, alpha, seen, u / coat, v)
         normal = layers.coat_normal
     elif u < coat + sheen:
-        lobe, light, normal = int64(GLOSS), polar((u - coat) / sheen, v), layers.normal
+        lobe, light, normal = GLOSS, polar((u - coat) / sheen, v), layers.normal
     else:
         rest, normal = 1.0 - coat - sheen, layers.normal
         lobe, light, color = sample(layers.bare, _local_view(view, normal), (u - coat - sheen) / rest, v)

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from pipeline._jit import int64, kernel
+from pipeline._jit import kernel
 from pipeline._vector import load, store
 from pipeline._work import Workers, core_count, spans
 from pipeline.meshing.meshing import build_mesh
@@ -31,7 +31,7 @@ def _bare_chunk(span, handle, rays):
 
 @kernel
 def _record(world, emitters, sources, nodes, count, flights, deposits, rays):
-    flight, used, cell = flights[0], 0, int64(0)
+    flight, used, cell = flights[0], 0, 0
     for number in range(count):
         cell = _launch(world, emitters, sources, number, count, 0, cell, flight)
         while flight.full > 0.0 and used < len(rays):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, int64, kernel, read_only
+from pipeline._jit import device, kernel, read_only
 from pipeline._vector import Array
 
 # The tip is a new vertex, the next one along the loop on either side, or an older one; or there is no triangle.
@@ -59,7 +59,7 @@ def traverse(triangles: Array, vertex_count: int) -> Traversal:
 @device
 def _cross(mesh: _Mesh, tail: int, head: int) -> int:
     """Covers a triangle that runs from head to tail, and gives its tip; or -1. All are given vertices."""
-    corner = int64(mesh.last_corner[head])
+    corner = mesh.last_corner[head]
     while corner >= 0:
         triangle = corner // 3
         if not mesh.covered[triangle] and mesh.corners[3 * triangle + (corner + 1) % 3] == tail:
@@ -88,22 +88,22 @@ def _cancel(front: _Front, first: int, second: int) -> None:
     if gates[first, _TAIL] == gates[second, _HEAD]:
         gates[first, _CLOSED] = gates[second, _CLOSED] = 1
         front.leaving[gates[first, _TAIL]] = gates[second, _AFTER]
-        _link(gates, int64(gates[first, _BEFORE]), int64(gates[second, _AFTER]))
+        _link(gates, gates[first, _BEFORE], gates[second, _AFTER])
 
 
 @device
 def _advance(front: _Front, gate: int, tip: int, left: int, splits: bool) -> None:
     """Puts gates `left` and `left + 1` in the place of `gate`. Where they touch the loop, they split it in two."""
-    gates, right, touched = front.gates, left + 1, int64(front.leaving[tip])
-    tail, head = int64(gates[gate, _TAIL]), int64(gates[gate, _HEAD])
-    before, after = int64(gates[gate, _BEFORE]), int64(gates[gate, _AFTER])
+    gates, right, touched = front.gates, left + 1, front.leaving[tip]
+    tail, head = gates[gate, _TAIL], gates[gate, _HEAD]
+    before, after = gates[gate, _BEFORE], gates[gate, _AFTER]
     gates[gate, _CLOSED] = 1
     _open(front, left, tail, tip, head)
     _open(front, right, tip, head, tail)
     _link(gates, before, left)
     _link(gates, right, after)
     if splits and not gates[touched, _CLOSED]:
-        _link(gates, int64(gates[touched, _BEFORE]), right)
+        _link(gates, gates[touched, _BEFORE], right)
         _link(gates, left, touched)
     else:
         _link(gates, left, right)
@@ -119,7 +119,7 @@ def _walk(mesh: _Mesh, front: _Front, found: Traversal) -> tuple[int, int, int]:
     for corner in range(len(corners)):
         mesh.earlier_corner[corner] = mesh.last_corner[corners[corner]]
         mesh.last_corner[corners[corner]] = corner
-    met = move_count = age_count = gate_count = int64(0)
+    met = move_count = age_count = gate_count = 0
 
     for seed in range(len(mesh.covered)):
         if mesh.covered[seed]:
@@ -136,16 +136,16 @@ def _walk(mesh: _Mesh, front: _Front, found: Traversal) -> tuple[int, int, int]:
                 age_count += 1
             move_count += 1
         for side in range(3):
-            tail = int64(numbers[corners[3 * seed + side]])
-            head = int64(numbers[corners[3 * seed + (side + 1) % 3]])
-            _open(front, gate_count + side, tail, head, int64(numbers[corners[3 * seed + (side + 2) % 3]]))
+            tail = numbers[corners[3 * seed + side]]
+            head = numbers[corners[3 * seed + (side + 1) % 3]]
+            _open(front, gate_count + side, tail, head, numbers[corners[3 * seed + (side + 2) % 3]])
             _link(gates, gate_count + side, gate_count + (side + 1) % 3)
             stack[side] = gate_count + side
         gate_count, depth = gate_count + 3, 3
 
         while depth:
             depth -= 1
-            gate = int64(stack[depth])
+            gate = stack[depth]
             if gates[gate, _CLOSED]:
                 continue
             vertex = _cross(mesh, order[gates[gate, _TAIL]], order[gates[gate, _HEAD]])
@@ -166,7 +166,7 @@ def _walk(mesh: _Mesh, front: _Front, found: Traversal) -> tuple[int, int, int]:
             moves[move_count] = move
             move_count += 1
             if move != BORDER:
-                _advance(front, gate, int64(numbers[vertex]), gate_count, move == OLD)
+                _advance(front, gate, numbers[vertex], gate_count, move == OLD)
                 stack[depth], stack[depth + 1] = gate_count, gate_count + 1
                 gate_count, depth = gate_count + 2, depth + 2
     return met, move_count, age_count
