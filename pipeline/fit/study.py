@@ -17,7 +17,7 @@ from pipeline.fit.objects import (
 )
 from pipeline.fit.paper import PAPER_RULES, paper_lights
 from pipeline.fit.parts import assemble, matte_parts, select_vertices
-from pipeline.fit.results import fit_from_arrays, fit_to_arrays
+from pipeline.fit.results import ExtendedResult, fit_from_arrays, fit_to_arrays
 from pipeline.fit.spread import spread_fixed_function
 from pipeline.fit.subjects import Subject, subjects
 from pipeline.fit.walkthrough import extended_bytes
@@ -27,8 +27,12 @@ from pipeline.scene.types import Scene
 from pipeline.shading.display import Display
 from pipeline.shading.walkthrough import Walkthrough, unpack_rgbe, unpack_weights
 
-_STUDY_VERTICES = 1000
+_STUDY_VERTICES, _POLAR_VERTICES = 1000, 3
 _EFFORT = 0.6
+_EXTENDED_COUNTS, _FIXED_COUNTS = (32, 16, 8, 4, 2), (16, 8, 4, 2, 1)  # lights; the slowest to fit come first
+_FIXED_BYTES = 7.0
+
+Curve = list[tuple[int, float, float]]  # lights, bytes for each vertex, held-out RMS error in 8-bit levels
 
 
 def _paper_chunk(subject: Subject, count: int) -> Arrays:
@@ -67,26 +71,6 @@ def _fit_unsplit(subject: Subject, count: int) -> list[Piece]:
     return fit_extended(subject.samples, subject.faces, settings, np.random.default_rng(0))
 
 
-def _curve_chunk(item: tuple[str, int], subject: Subject) -> Arrays:
-    kind, count = item
-    if kind == "extended":
-        return {"extended": np.array(extended_error(subject, _fit_unsplit(subject, count)))}
-    fits = fit_fixed_function(subject, count, _EFFORT, 0)
-    return {name: np.array(phong_error(subject, fits[name])) for name in ("paper", "refined")}
-
-
-def error_curves(subject: Subject, workers: Workers) -> dict[str, list[tuple[int, float, float]]]:
-    """By fit: (lights, bytes for each vertex, held-out RMS error in 8-bit levels), on a sample of the vertices."""
-    items = [("extended", count) for count in (32, 16, 8, 4, 2)] + [("fixed", count) for count in (16, 8, 4, 2, 1)]
-    curves: dict[str, list[tuple[int, float, float]]] = {"paper": [], "refined": [], "extended": []}
-    for (_, count), errors in zip(
-        items, workers.map("Varying the lights", _curve_chunk, items, _thinned(subject)), strict=True
-    ):
-        for name, error in errors.items():
-            curves[name].insert(0, (count, extended_bytes([count], [1]) if name == "extended" else 7.0, float(error)))
-    return curves
-
-
 @dataclass(frozen=True)
 class PolarPattern:
     """Displayed grey values at one vertex, along an arc of directions through its normal and its highlight."""
@@ -99,12 +83,11 @@ class PolarPattern:
     extended: Array  # (N,)
 
 
-def polar_patterns(subject: Subject, count: int = 3, lights: int = 8) -> list[PolarPattern]:
-    """At up to `count` vertices, spread over those whose light varies most with direction."""
-    subject = _thinned(subject)
-    samples = subject.samples
+def _polar_patterns(subject: Subject, pieces: list[Piece], lights: int) -> list[PolarPattern]:
+    """At a few vertices, spread over those whose light varies most with direction."""
+    samples, count = subject.samples, _POLAR_VERTICES
     vertices, grid = np.arange(len(samples.rows)), round(len(samples.solid_angles) ** 0.5)
-    fit, pieces = fit_from_arrays("paper", _paper_chunk(subject, lights)), _fit_unsplit(subject, 32)
+    fit = fit_from_arrays("paper", _paper_chunk(subject, lights))
     arcs = [np.arange(grid) * (grid + 1), (np.arange(grid) + 1) * (grid - 1)]  # the grid's diagonals meet at the normal
     batches = [samples.batch(vertices, arc) for arc in arcs]
     contrast = np.array([samples.displayed(batch.radiance).mean(axis=1)[:, 1:-1].std(axis=1) for batch in batches])
@@ -125,3 +108,26 @@ def polar_patterns(subject: Subject, count: int = 3, lights: int = 8) -> list[Po
             )
         )
     return patterns
+
+
+def _curve_chunk(item: tuple[str, int], subject: Subject) -> Arrays:
+    kind, count = item
+    if kind == "extended":
+        pieces = _fit_unsplit(subject, count)
+        return ExtendedResult(pieces=pieces, error=extended_error(subject, pieces)).to_arrays()
+    fits = fit_fixed_function(subject, count, _EFFORT, 0)
+    return {name: np.array(phong_error(subject, fits[name])) for name in ("paper", "refined")}
+
+
+def study_fits(subject: Subject, lights: int, workers: Workers) -> tuple[dict[str, Curve], list[PolarPattern]]:
+    """On a sample of the vertices: each fit's curve, and patterns in which `paper` has this many lights."""
+    subject = _thinned(subject)
+    items = [("extended", count) for count in _EXTENDED_COUNTS] + [("fixed", count) for count in _FIXED_COUNTS]
+    results = dict(zip(items, workers.map("Varying the lights", _curve_chunk, items, subject), strict=True))
+    extended = {count: ExtendedResult.from_arrays(results["extended", count]) for count in _EXTENDED_COUNTS}
+    curves = {
+        name: [(count, _FIXED_BYTES, float(results["fixed", count][name])) for count in _FIXED_COUNTS[::-1]]
+        for name in ("paper", "refined")
+    }
+    curves["extended"] = [(count, extended_bytes([count], [1]), extended[count].error) for count in sorted(extended)]
+    return curves, _polar_patterns(subject, extended[max(extended)].pieces, lights)

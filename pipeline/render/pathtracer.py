@@ -44,7 +44,15 @@ from pipeline.tracing.traceable import Traceable
 from pipeline.tracing.world import Hit, World, find_hit, leave, visibility
 
 _MAX_STEPS = 256
-_PATHS_PER_CHUNK = 1 << 18
+_PATHS_PER_CHUNK = 1 << 17
+
+
+class Traced(NamedTuple):
+    """Each is (H, W, 3), box-filtered. The last two are of what each pixel sees first, and guide a denoiser."""
+
+    radiance: Array
+    albedo: Array
+    normals: Array
 
 
 class _Stage(NamedTuple):
@@ -76,9 +84,10 @@ def _direct_light(world: World, emitters: Emitters, hit: Hit, layers: Layers, vi
 
 
 @device
-def _radiance(stage: _Stage, origin: Vec3, direction: Vec3, path: int, seed: int) -> Vec3:
+def _radiance(stage: _Stage, origin: Vec3, direction: Vec3, path: int, seed: int, guides: Array) -> Vec3:
+    """Adds the colour and the normal of the first surface to the (2, 3) `guides`."""
     world, emitters, more, solid = stage
-    total, throughput = ZERO, ONE
+    total, throughput, unguided = ZERO, ONE, True
     last_point, last_normal, density = origin, direction, np.inf  # of the last reflection
     for step in range(_MAX_STEPS):
         index, _, u, v = intersect(world.handle, origin, direction, 0.0, np.inf)
@@ -104,6 +113,10 @@ def _radiance(stage: _Stage, origin: Vec3, direction: Vec3, path: int, seed: int
             continue
         view = scale(direction, -1.0)
         layers = layers_of(world, more, index, u, v, hit, view)
+        if unguided:
+            accumulate(guides[0], add(add(hit.surface.albedo, hit.surface.f0), hit.surface.through))
+            accumulate(guides[1], layers.normal)
+            unguided = False
         if world.faces[index].emitter >= 0:
             weight = mis_weight(density, tree_pdf(world, emitters, index, last_point, last_normal, hit.position))
             # A coat dims a lamp to the eye, but the scene is lit by all that the lamp gives, as in the bake.
@@ -137,28 +150,35 @@ def _trace_pixels(stage: _Stage, frame: Array, width: int, first: int, samples: 
         for path in range(samples):
             direction = add_scaled(load(frame[1]), load(frame[2]), column + uniform(path, 0, key))
             direction = normalize(add_scaled(direction, load(frame[3]), row + uniform(path, 1, key)))
-            radiance = _radiance(stage, load(frame[0]), direction, path, key)
-            accumulate(out[i], scale(radiance, 1.0 / samples))
+            accumulate(out[i, 0], _radiance(stage, load(frame[0]), direction, path, key, out[i, 1:]))
 
 
 def _trace_chunk(
     span: tuple[int, int], source: Traceable, more: LayerTable, solid: Array, view: tuple[Array, int, int, int]
 ) -> Arrays:
     frame, width, samples, seed = view
-    out = np.zeros((span[1] - span[0], 3))
+    out = np.zeros((span[1] - span[0], 3, 3))
     _trace_pixels(_Stage(source.world, source.emitters, more, solid), frame, width, span[0], samples, seed, out)
-    return {"radiance": out.astype(np.float32)}
+    return {"pixels": (out / samples).astype(np.float32)}
+
+
+class PathTracer:
+    def __init__(self, scene: Scene) -> None:
+        source = Traceable(with_layers_apart(scene))
+        solid = solid_objects(source)[scene.geometry.triangle_object]
+        self._shared = source, layer_table(scene.materials, scene.images), solid
+
+    def trace(self, camera: Camera, size: tuple[int, int], workers: Workers, samples: int, seed: int = 0) -> Traced:
+        width, height = size
+        chunks = spans(width * height, max(1, _PATHS_PER_CHUNK // samples))
+        view = (camera_frame(camera, size), width, samples, seed)
+        results = workers.map("Path tracing", _trace_chunk, chunks, *self._shared, view)
+        pixels = np.concatenate([result["pixels"] for result in results]).reshape(height, width, 3, 3)
+        return Traced(*np.moveaxis(pixels, 2, 0).copy())
 
 
 def path_trace(
     scene: Scene, camera: Camera, size: tuple[int, int], workers: Workers, samples: int = 256, seed: int = 0
 ) -> Array:
-    """(H, W, 3) radiance, box-filtered."""
-    width, height = size
-    source = Traceable(with_layers_apart(scene))
-    solid = solid_objects(source)[scene.geometry.triangle_object]
-    chunks = spans(width * height, max(1, _PATHS_PER_CHUNK // samples))
-    view = (camera_frame(camera, size), width, samples, seed)
-    more = layer_table(scene.materials, scene.images)
-    results = workers.map("Path tracing", _trace_chunk, chunks, source, more, solid, view)
-    return np.concatenate([result["radiance"] for result in results]).reshape(height, width, 3)
+    """(H, W, 3) radiance."""
+    return PathTracer(scene).trace(camera, size, workers, samples, seed).radiance

@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from pipeline._vector import Array
 from pipeline._work import Workers
-from pipeline.fit.study import error_curves, paper_walkthrough, polar_patterns
+from pipeline.fit.study import paper_walkthrough, study_fits
 from pipeline.fit.subjects import subjects
 from pipeline.fit.walkthrough import Fitted, ObjectFit
 from pipeline.gather.gather import Gathered
@@ -18,8 +19,9 @@ from pipeline.radiosity.radiosity import Radiosity
 from pipeline.render.baked import paint_for
 from pipeline.render.gathered import render_gathered
 from pipeline.render.layers import Paint, render_layers
+from pipeline.render.pathtracer import PathTracer
 from pipeline.render.picture import replacing
-from pipeline.report.measure import Errors, Reference, compare, trace_reference
+from pipeline.report.measure import Errors, Reference, compare, denoised, trace_quarters
 from pipeline.report.page import render_page
 from pipeline.report.plots import error_chart, polar_chart
 from pipeline.report.views import Sightlines
@@ -81,10 +83,23 @@ class _Comparison:
     errors: dict[str, Errors]
 
 
-def _compare_modes(bake: _Bake, sightlines: Sightlines, camera: Camera, size: Size, samples: int) -> _Comparison:
-    reference = trace_reference(bake.scene, camera, bake.display_for(camera), size, bake.workers, samples)
-    glossy = np.isin(sightlines.objects_seen(camera, size), [item.index for item in bake.gathered.objects])
-    pictures = bake.draw_modes(camera, size, _GLOSSY_MODES if bake.gathered.objects else ("diffuse",))
+def _compare_modes(
+    bake: _Bake, sightlines: Sightlines, size: Size, samples: int, aside: Executor
+) -> list[Future[_Comparison]]:
+    """Each camera's pictures are scored aside, while the workers go on to the next."""
+    tracer, glossy_objects = PathTracer(bake.scene), [item.index for item in bake.gathered.objects]
+    comparisons = []
+    for camera in bake.walkthrough.cameras[:_MOST_CAMERAS]:
+        traced = trace_quarters(tracer, camera, size, bake.workers, samples)
+        reference = aside.submit(denoised, traced, bake.display_for(camera), samples)
+        glossy = np.isin(sightlines.objects_seen(camera, size), glossy_objects)
+        pictures = bake.draw_modes(camera, size, _GLOSSY_MODES if glossy_objects else ("diffuse",))
+        comparisons.append(aside.submit(_score, camera, reference, pictures, glossy))
+    return comparisons
+
+
+def _score(camera: Camera, denoising: Future[Reference], pictures: dict[str, Array], glossy: Array) -> _Comparison:
+    reference = denoising.result()
     result = _Comparison(camera, reference, pictures, {}, {})
     for mode, picture in pictures.items():
         result.errors[mode], result.heat[mode] = compare(reference.displayed, picture, glossy)
@@ -127,16 +142,34 @@ def _feature(bake: _Bake, number: int, summary: ObjectFit, cameras: list[Camera]
         by_count[count] = other_bake.draw_modes(cameras[0], size, ("paper",))["paper"]
 
     (subject,) = subjects(*stages, alone, display)
-    curves = error_curves(subject, bake.workers)
+    curves, patterns = study_fits(subject, summary.lights["paper"], bake.workers)
     return {
         "summary": summary,
         "views": views,
         "by_count": by_count,
         "shadings": bake.draw_shadings(cameras[0], size, "paper"),
-        "polar": polar_chart(polar_patterns(subject, lights=summary.lights["paper"])),
+        "polar": polar_chart(patterns),
         "curves": curves,
         "chart": error_chart(curves, summary),
     }
+
+
+def _paper_figures(bake: _Bake, sightlines: Sightlines, objects: Sequence[ObjectFit], size: Size) -> dict[str, Any]:
+    """By their names in the template."""
+    small = (max(1, round(_CLOSE_UP_SCALE * size[0])), max(1, round(_CLOSE_UP_SCALE * size[1])))
+    feature, lights_off, close_up = None, {}, bake.walkthrough.cameras[0]
+    if objects:
+        dark = replace(bake, walkthrough=_lights_off(bake.walkthrough))
+        lights_off = dark.draw_modes(close_up, size, ("paper", "extended"))
+        indices = [item.index for item in bake.gathered.objects]
+        # The figures are of virtual lights, so gloss that is drawn as sharp reflections hardly counts.
+        gloss = [summary.errors["diffuse"] * (1.01 - summary.sharp) for summary in objects]
+        number = sightlines.showiest(indices, gloss)
+        close_ups = sightlines.close_ups(indices[number])
+        feature, close_up = _feature(bake, number, objects[number], close_ups, small), close_ups[0]
+    highlights = HIGHLIGHTS if objects else HIGHLIGHTS[:1]
+    local = {highlight: bake.draw_shadings(close_up, small, "local", highlight) for highlight in highlights}
+    return {"feature": feature, "lights_off": lights_off, "local": local}
 
 
 def write_report(
@@ -154,27 +187,13 @@ def write_report(
     """Writes `folder`/report.html, and returns its figures for metrics.json. `samples` is paths a pixel."""
     walkthrough = fitted.walkthrough
     bake, sightlines = _Bake(scene, radiosity, gathered, walkthrough, workers, _RAYS[quality]), Sightlines(scene)
-    cameras = walkthrough.cameras[:_MOST_CAMERAS]
-    comparisons = [_compare_modes(bake, sightlines, camera, size, samples or _PATHS[quality]) for camera in cameras]
-    small = (max(1, round(_CLOSE_UP_SCALE * size[0])), max(1, round(_CLOSE_UP_SCALE * size[1])))
-
-    feature, lights_off, close_up = None, {}, cameras[0]
-    if fitted.objects:
-        indices = [item.index for item in gathered.objects]
-        # The figures are of virtual lights, so gloss that is drawn as sharp reflections hardly counts.
-        gloss = [summary.errors["diffuse"] * (1.01 - summary.sharp) for summary in fitted.objects]
-        number = sightlines.showiest(indices, gloss)
-        close_ups = sightlines.close_ups(indices[number])
-        feature, close_up = _feature(bake, number, fitted.objects[number], close_ups, small), close_ups[0]
-        dark = replace(bake, walkthrough=_lights_off(walkthrough))
-        lights_off = dark.draw_modes(cameras[0], size, ("paper", "extended"))
-    local = {
-        highlight: bake.draw_shadings(close_up, small, "local", highlight)
-        for highlight in (HIGHLIGHTS if fitted.objects else HIGHLIGHTS[:1])
-    }
-
+    with ThreadPoolExecutor(1) as aside:
+        scoring = _compare_modes(bake, sightlines, size, samples or _PATHS[quality], aside)
+        figures = _paper_figures(bake, sightlines, fitted.objects, size)
+    comparisons, feature = [future.result() for future in scoring], figures["feature"]
     means = _mean_errors(comparisons)
     page = render_page(
+        workers.threads,
         walkthrough=walkthrough,
         quality=quality,
         notes=scene.notes,
@@ -183,9 +202,7 @@ def write_report(
         objects=fitted.objects,
         comparisons=comparisons,
         means=means,
-        feature=feature,
-        lights_off=lights_off,
-        local=local,
+        **figures,
     )
     with replacing(folder / "report.html") as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")

@@ -7,12 +7,10 @@ import numpy as np
 
 from pipeline._vector import Array
 from pipeline._work import Workers
-from pipeline.render.pathtracer import path_trace
-from pipeline.report.denoise import denoised
+from pipeline.render.pathtracer import PathTracer, Traced
 from pipeline.report.flip import flip
-from pipeline.scene.types import Camera, Scene
+from pipeline.scene.types import Camera
 from pipeline.shading.display import Display
-from pipeline.tracing.traceable import Traceable
 
 
 @dataclass(frozen=True)
@@ -37,16 +35,25 @@ def _quarters(fine: Array) -> tuple[Array, Array, Array, Array]:
     return fine[::2, ::2], fine[::2, 1::2], fine[1::2, ::2], fine[1::2, 1::2]
 
 
-def trace_reference(
-    scene: Scene, camera: Camera, display: Display, size: tuple[int, int], workers: Workers, samples: int
-) -> Reference:
+def trace_quarters(tracer: PathTracer, camera: Camera, size: tuple[int, int], workers: Workers, samples: int) -> Traced:
+    """At twice the width and the height, with `samples` paths for each whole pixel."""
+    return tracer.trace(camera, (2 * size[0], 2 * size[1]), workers, _in_a_quarter(samples))
+
+
+def _in_a_quarter(samples: int) -> int:
+    return math.ceil(samples / 4)
+
+
+def denoised(traced: Traced, display: Display, samples: int) -> Reference:
     """Quarter pixels are averaged as displayed, so that a lamp's edge is as smooth as in the other pictures."""
-    each = math.ceil(samples / 4)
-    radiance = path_trace(scene, camera, (2 * size[0], 2 * size[1]), workers, each)
-    clean = display.encode(denoised(radiance * display.exposure, Traceable(scene), camera) / display.exposure)
+    import pyoidn
+
+    radiance, guides = traced.radiance, {"albedo": traced.albedo.clip(0, 1), "normal": traced.normals}
+    exposed = pyoidn.denoise(radiance * np.float32(display.exposure), **guides, hdr=True, quality="fast")
+    clean = display.encode(exposed / display.exposure)
     a, b, c, d = _quarters(display.encode(radiance))
     # This difference has the mean's noise, while any gradient cancels.
-    return Reference(np.mean(_quarters(clean), axis=0), 4 * each, _levels((a - b - c + d) / 4))
+    return Reference(np.mean(_quarters(clean), axis=0), 4 * _in_a_quarter(samples), _levels((a - b - c + d) / 4))
 
 
 def compare(reference: Array, displayed: Array, glossy: Array) -> tuple[Errors, Array]:

@@ -2,6 +2,8 @@
 
 import base64
 import io
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jinja2
@@ -26,7 +28,16 @@ def _fixed(value: float | None, digits: int = 1) -> str:
     return "n/a" if value is None else f"{value:,.{digits}f}"
 
 
-def render_page(**values: Any) -> str:
+def render_page(threads: int, **values: Any) -> str:
+    """The template is filled twice: first to find its pictures, so that those can be compressed side by side."""
+    pictures: list[Array] = []
+    _fill(values, pictures.append)
+    with ThreadPoolExecutor(threads) as pool:
+        urls = pool.map(_picture_url, pictures)
+        return _fill(values, lambda _: next(urls))
+
+
+def _fill(values: dict[str, Any], picture_url: Callable[[Array], str | None]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pipeline.report", "templates"),
         autoescape=True,
@@ -35,7 +46,7 @@ def render_page(**values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "picture_url": _picture_url,
+        "picture_url": picture_url,
         "chart_url": lambda svg: _data_url(svg, "svg+xml"),
         "fixed": _fixed,
     }

@@ -57,11 +57,10 @@ def _fit() -> None:
 
 def _path_tracer() -> None:
     from pipeline._work import Workers
-    from pipeline.report.measure import trace_reference
-    from pipeline.shading.display import Display
+    from pipeline.render.pathtracer import path_trace
 
     scene = _triangle().scene
-    trace_reference(scene, scene.cameras[0], Display(), (1, 1), Workers(1), 1)
+    path_trace(scene, scene.cameras[0], (1, 1), Workers(1), 1)
 
 
 def _renderer() -> None:
