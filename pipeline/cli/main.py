@@ -79,6 +79,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options.program = program
     # Chunks already use every core. This works only before numpy loads.
     os.environ.update(dict.fromkeys(_BLAS_LIMITS, "1"))
+    os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"  # or it reads the metadata of every installed package
     # Imports make many objects and little garbage, so collect less often.
     gc.set_threshold(50_000)
     terminal = open_terminal()

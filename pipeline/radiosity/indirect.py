@@ -19,9 +19,9 @@ from pipeline.radiosity.photons import Flux, Landed
 _PILOT_BUDGET, _MOST_PILOT_RAYS = 300_000, 128
 _EVEN_SHARE = 0.4  # of the budget goes by area alone: a pilot can miss the rare, bright rays that make a blotch
 _FEWEST_RAYS, _MOST_RAYS = 16, 2048  # for a node
-_LEAST_BUDGET, _SMALL_ROOM_NODES, _LARGE_ROOM_NODES = 1_500_000, 20_000, 105_000
-_RAYS_PER_NODE, _RAYS_PER_FURTHER_NODE = 200, 110
-_SEEN_NOISE, _UNSEEN_NOISE = 0.4, 2.0  # aimed at, as shares of the tolerance
+_LEAST_BUDGET, _SMALL_ROOM_NODES, _LARGE_ROOM_NODES = 1_200_000, 17_500, 105_000
+_RAYS_PER_NODE, _RAYS_PER_FURTHER_NODE = 300, 110
+_SEEN_NOISE, _UNSEEN_NOISE = 0.6, 2.0  # aimed at before smoothing, as shares of the tolerance
 
 STRATIFIED = 0.4  # the variance of our stratified rays, over that of independent ones
 _LEAST_CONTRAST = 0.02  # one ray's relative variance
@@ -125,7 +125,7 @@ def _ray_counts(noise: _Noise, nodes: NodeSet, goal: Goal, lit: Array) -> Array:
     wanted = np.minimum(wanted, _MOST_RAYS * np.sqrt(goal.effort)) * _size_shares(nodes)
     wanted = np.maximum(wanted, 2 * _FEWEST_RAYS) * lit
     first, counted = (min(nodes.seen.sum(), most) for most in (_SMALL_ROOM_NODES, _LARGE_ROOM_NODES))
-    budget = goal.effort * (_LEAST_BUDGET + _RAYS_PER_NODE * first + _RAYS_PER_FURTHER_NODE * (counted - first))
+    budget = goal.effort * max(_RAYS_PER_NODE * first + _RAYS_PER_FURTHER_NODE * (counted - first), _LEAST_BUDGET)
     wanted *= min(1, budget / (wanted.sum() + 1))
     wanted = np.maximum(wanted, np.minimum(_EVEN_SHARE * budget * _area_shares(nodes, lit), _MOST_RAYS))
     fewest = _FEWEST_RAYS if goal.effort >= 1 else RAYS_PER_ORIGIN

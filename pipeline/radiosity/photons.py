@@ -21,6 +21,7 @@ from pipeline.tracing.world import World, hit_at, leave, prefetch_texels, view_o
 # It is spread once it has bounced diffusely, or if it is from the soft sky.
 DIRECT, SPREAD, CAUSTIC = range(3)
 _MAX_STEPS = 200
+_TRIAL_PHOTONS = 4096
 
 
 class Flux(NamedTuple):
@@ -176,6 +177,14 @@ def trace_chunk(
 
 def aim_photons(target: Traceable, mesh: BakeMesh) -> Sources:
     return plan_sources(target.world, target.emitters, mesh.survey, mesh.seen_sides, mesh.sides.points)
+
+
+def mean_life(target: Traceable, sources: Sources, nodes: Array) -> float:
+    """How many rays a photon casts; at least 1."""
+    if len(sources.cells) == 0:
+        return 1.0
+    rays = trace_chunk((0, _TRIAL_PHOTONS), target, sources, nodes, _TRIAL_PHOTONS, 0)["rays"]
+    return max(float(rays[0]) / _TRIAL_PHOTONS, 1.0)
 
 
 def trace_photons(target: Traceable, sources: Sources, nodes: Array, workers: Workers, count: int, seed: int) -> Arrays:

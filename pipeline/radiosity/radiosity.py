@@ -22,7 +22,7 @@ from pipeline.radiosity.indirect import Goal, estimate_indirect
 from pipeline.radiosity.levels import auto_exposure
 from pipeline.radiosity.nodes import NodeSet, describe_nodes
 from pipeline.radiosity.patches import corner_radiance
-from pipeline.radiosity.photons import Landed, aim_photons, trace_photons
+from pipeline.radiosity.photons import Landed, aim_photons, mean_life, trace_photons
 from pipeline.radiosity.rough_light import rough_light
 from pipeline.radiosity.shadows import Nodes, ShadowMesh
 from pipeline.radiosity.steep_light import follow_steep_light
@@ -31,7 +31,7 @@ from pipeline.shading.surface import mean_surfaces
 from pipeline.tracing.traceable import Traceable, triangle_materials
 
 # At an effort of 1. Strong caustics, and sky light indoors, come by photons alone. Most of the sky's cost one ray.
-_PHOTONS_PER_NODE, _MOST_PHOTONS = 140, 4_000_000
+_PHOTON_RAYS_PER_NODE, _MOST_PHOTONS = 360, 4_000_000
 _FEWEST_PHOTONS, _FEWEST_WITH_METAL, _FEWEST_WITH_SKY = 1_000_000, 3_000_000, 8_000_000
 _UNSEEN_TOLERANCE = 6.0  # times that of what is seen
 _DARK = 0.004  # lux times the exposure: four 8-bit levels on white
@@ -63,10 +63,11 @@ def _face_materials(scene: Scene, sides: Mesh) -> Array:
     return triangle_materials(scene)[triangle_of(sides.facet)]
 
 
-def _photon_count(scene: Scene, node_count: int, effort: float) -> int:
+def _photon_count(scene: Scene, node_count: int, life: float, effort: float) -> int:
+    """In a white room each photon lands more often, so fewer are needed. `life` is from `mean_life`."""
     fewest = _FEWEST_WITH_METAL if any(m.metallic for m in scene.materials) else _FEWEST_PHOTONS
     fewest = fewest if scene.sky is None else _FEWEST_WITH_SKY
-    return int(effort * max(min(_PHOTONS_PER_NODE * node_count, _MOST_PHOTONS), fewest))
+    return int(effort * max(min(_PHOTON_RAYS_PER_NODE * node_count / life, _MOST_PHOTONS), fewest))
 
 
 def _exposure(scene: Scene, target: Traceable, mesh: BakeMesh, nodes: NodeSet, rough: Array) -> float:
@@ -149,8 +150,9 @@ def solve_radiosity(
         every_node = pool.submit(describe_nodes, scene, mesh).result()
 
     # Photons give a rough solution, which rays then read.
-    photons = photons or _photon_count(scene, mesh.vertex_count, effort)
-    landed = Landed.of(trace_photons(target, aim_photons(target, mesh), corners, workers, photons, seed)["deposits"])
+    sources = aim_photons(target, mesh)
+    photons = photons or _photon_count(scene, mesh.vertex_count, mean_life(target, sources, corners), effort)
+    landed = Landed.of(trace_photons(target, sources, corners, workers, photons, seed)["deposits"])
     coarse, rough_direct = rough_light(landed, every_node)
     exposure = _exposure(scene, target, mesh, every_node, coarse)
     radiant = corner_radiance(target.world, corners, coarse)

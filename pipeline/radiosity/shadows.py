@@ -213,15 +213,15 @@ class ShadowMesh:
         """A table leg's shadow can pass between an edge's ends and its middle, so the edge is scanned."""
         steps = np.clip(edges.lengths / (_SCAN_STEP * self.nodes.unit[edges.a]), 1, _MOST_SCAN_STEPS).astype(int) | 1
         edge, step = runs(steps)
-        a, b, along, points = (
-            edges.a[edge],
-            edges.b[edge],
-            ((step + 1) / (steps[edge] + 1))[:, None],
-            self._places.points,
-        )
-        found = self._light.lamps(Places(points[a] * (1 - along) + points[b] * along, edges.labels[edge]))[0]
-        found -= self._sharp[a] * (1 - along) + self._sharp[b] * along
-        return np.maximum.reduceat((np.abs(found) / allowed[edge]).max(axis=1), np.cumsum(steps) - steps)
+        along = ((step + 1) / (steps[edge] + 1))[:, None]
+
+        def between(values: Array) -> Array:
+            start = values[edges.a]
+            return np.repeat(start, steps, axis=0) + along * np.repeat(values[edges.b] - start, steps, axis=0)
+
+        found = self._light.lamps(Places(between(self._places.points), edges.labels[edge]))[0]
+        errors = np.maximum.reduceat(np.abs(found - between(self._sharp)), np.cumsum(steps) - steps)
+        return (errors / allowed).max(axis=1)
 
     def _refine_once(self, mesh: Mesh, room: int) -> Mesh | None:
         """None if too few edges are worth splitting."""

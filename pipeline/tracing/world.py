@@ -1,5 +1,6 @@
 """Triangles and materials in the form that kernels trace."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -64,7 +65,7 @@ class Hit(NamedTuple):
 
 def ray_offsets(positions: Array) -> Array:
     """How far above each of the (F, 3, 3) triangles a ray starts."""
-    return _OFFSET * np.abs(positions).reshape(-1, 9).max(axis=1)
+    return _OFFSET * functools.reduce(np.maximum, np.abs(positions).reshape(-1, 9).T)  # faster than max(axis=1)
 
 
 def face_records(positions: Array, corners: Array, material: Array, table: MaterialTable) -> Array:
