@@ -2,14 +2,17 @@
 // and strays.glsl if MENDING.
 // A picture's alpha is its `nearness`: 0 for the sky.
 // The viewer defines MIRRORED, PROBED or both for the pictures that it has, and BLURRED unless the finish is clear.
+// With PREBLURRED, the mirror's picture has been through blur.frag.
 // Where a reflection is FAINT, its probe is read with less care, and if it is SATIN too, so is its mirror.
 
 #if __VERSION__ < 130
 #define PLANE_AT texture2DLod
 #define CUBE_AT textureCubeLod
+#define PLANE texture2D
 #else
 #define PLANE_AT textureLod
 #define CUBE_AT textureLod
+#define PLANE texture
 #endif
 
 // As in pipeline/shading/reflections.py.
@@ -96,7 +99,11 @@ Tap blurTap(Lobe lobe, int i, int taps, vec2 heading) {
 
 vec4 mirrorAt(vec4 place, float texels) {
     vec2 at = clamp(place.xy / max(place.w, 1e-6), mirrorBounds.xy, mirrorBounds.zw);
+#if defined(BLURRED) && !defined(PREBLURRED)
     return PLANE_AT(mirrorMap, at, log2(max(texels, 1.0)));
+#else
+    return PLANE(mirrorMap, at);  // it has no mipmaps; a software renderer pays four times as much for a chosen level
+#endif
 }
 
 #ifdef MENDING
@@ -110,6 +117,9 @@ vec3 mendedMirror(vec4 own, vec4 place, vec2 across) {
 // A mirror's nearness is the share of the way to what it shows that lies before the mirror. The rest blurs.
 vec3 fromMirror(vec3 point, float eyeDistance, Lobe lobe) {
     vec4 onward = mirrorMatrix * vec4(reflect(-lobe.v, lobe.n), 0.0);
+#ifdef PREBLURRED
+    vec4 sharpest = mirrorAt(onward, 0.0);
+#else
     // Past the foot of a wall the picture shows the outside, so there it is read a little higher up the wall.
     vec4 lift = mirrorMatrix * vec4(lobe.n * CONTACT_TEXELS / mirrorScale.x, 0.0);
     float nearness = mirrorAt(onward + lift, 0.0).a;
@@ -133,6 +143,7 @@ vec3 fromMirror(vec3 point, float eyeDistance, Lobe lobe) {
 #elif defined(MENDING)
     sharpest.rgb = mendedMirror(sharpest, onward, vec2(mirrorTexel.x, 0.0));
     sharpest.rgb = mendedMirror(sharpest, onward, vec2(0.0, mirrorTexel.y));
+#endif
 #endif
     return reflectance(lobe, dot(lobe.n, lobe.v)) * sharpest.rgb * mirrorScale.y;
 }

@@ -52,6 +52,7 @@ export function chooseMirrors(mirrors, view) {
 /**
  * The mirrored view, the size of its picture, the viewport in that, and the uniforms that read it.
  * A clear mirror's texels are the canvas's pixels. A blurred one fills its picture, so that mipmaps hold nothing else.
+ * If it is evenly rough and coarser than the canvas, `preblurred` likewise frames its outline alone, for blur.frag.
  */
 export function frameMirror(mirror, outline, view, canvasSize) {
   const [least, most] = mirror.roughness;
@@ -60,19 +61,23 @@ export function frameMirror(mirror, outline, view, canvasSize) {
   const coarseness = 2 ** clamp(Math.round(Math.log2(hiddenPixels)), 0, 2);
   const shrink = Math.max(coarseness, Math.sqrt((canvasSize[0] * canvasSize[1]) / MOST_MIRROR_PIXELS));
   const size = canvasSize.map((side) => Math.ceil(side / shrink));
-  const reach = blurred ? Math.min(BLUR_REACH * most ** 2, MOST_BLUR_REACH) : 0;
-  const [[left, right], [bottom, top]] = size.map((side, axis) => {
-    const margin = reach / norm(view.spans[axis]) + 2 / side;
-    const places = outline.map((corner) => corner[axis]);
-    const [low, high] = [Math.min(...places) - margin, Math.max(...places) + margin].map((x) => (side * (x + 1)) / 2);
-    return blurred ? [low, high] : [Math.floor(low), Math.ceil(high)].map((texel) => clamp(texel, 0, side));
-  });
-  const window = [left, bottom, right, top].map((texel, i) => (2 * texel) / size[i % 2] - 1);
   const depth = depthBefore(mirror, view.eye);
-  const mirrored = view.inMirror(mirror.normal, depth, mirror.clearance + DEPTH_CLEARANCE * depth, window);
-  const viewport = blurred ? [0, 0, ...size] : [left, bottom, right - left, top - bottom];
-  const faint = blurred && mirror.strength < FAINT_STRENGTH;
-  return { view: mirrored, size, viewport, blurred, faint, depth, ...readingOf(mirrored, size, viewport) };
+
+  const frame = (reach) => {
+    const [[left, right], [bottom, top]] = size.map((side, axis) => {
+      const margin = reach / norm(view.spans[axis]) + 2 / side;
+      const places = outline.map((corner) => corner[axis]);
+      const [low, high] = [Math.min(...places) - margin, Math.max(...places) + margin].map((x) => (side * (x + 1)) / 2);
+      return reach ? [low, high] : [Math.floor(low), Math.ceil(high)].map((texel) => clamp(texel, 0, side));
+    });
+    const window = [left, bottom, right, top].map((texel, i) => (2 * texel) / size[i % 2] - 1);
+    const mirrored = view.inMirror(mirror.normal, depth, mirror.clearance + DEPTH_CLEARANCE * depth, window);
+    const viewport = reach ? [0, 0, ...size] : [left, bottom, right - left, top - bottom];
+    return { view: mirrored, size, viewport, depth, ...readingOf(mirrored, size, viewport) };
+  };
+  const framed = frame(blurred ? Math.min(BLUR_REACH * most ** 2, MOST_BLUR_REACH) : 0);
+  const preblurred = blurred && coarseness > 1 && least === most ? frame(0) : null;
+  return { ...framed, blurred, faint: blurred && mirror.strength < FAINT_STRENGTH, preblurred };
 }
 
 function readingOf({ eye, rows, spans }, size, viewport) {

@@ -137,9 +137,10 @@ export class Painter {
   }
 
   #drawPart(item, pass, stage, clusters = item.clusters.inView(pass.view)) {
-    const { mirror, probe } = pass.sourcesOf?.(item) ?? {};
+    const { mirror, preblurred, probe } = pass.sourcesOf?.(item) ?? {};
     const mode = mirror || probe ? "extended" : differsIn(pass.mode, item.part, item.material) ? pass.mode : "diffuse";
-    const reading = { ...(mirror && { MIRRORED: 1, ...this.mending }), ...(probe && { PROBED: 1 }) };
+    const mirrored = mirror && { MIRRORED: 1, ...(preblurred ? { PREBLURRED: 1 } : this.mending) };
+    const reading = { ...mirrored, ...(probe && { PROBED: 1 }) };
     const defines = { ...targetDefines(pass), ...(pass.filtering ? { FILTERING: 1 } : reading) };
     const fine = (cluster) =>
       mode === "extended" && !pass.filtering && isVertexLit(cluster, pass.view.eye, pass.blurred);

@@ -48,6 +48,15 @@ export class Pictures {
     gl.blitFramebuffer(...corners, ...corners, gl.COLOR_BUFFER_BIT, gl.NEAREST);
   }
 
+  /** Makes a viewport of the flat texture the target, with no depth or antialiasing. */
+  drawInto(texture, viewport) {
+    const { gl } = this;
+    gl.bindFramebuffer(gl.FRAMEBUFFER, this.copyTarget);
+    gl.framebufferTexture2D(gl.FRAMEBUFFER, gl.COLOR_ATTACHMENT0, gl.TEXTURE_2D, texture, 0);
+    gl.viewport(...viewport);
+    gl.scissor(...viewport);
+  }
+
   mipmap(kind, texture) {
     this.gl.bindTexture(kind, texture);
     this.gl.generateMipmap(kind);

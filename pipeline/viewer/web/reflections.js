@@ -1,8 +1,10 @@
 // Draws the pictures of the bake that smooth parts reflect: mirrors for each frame, and a probe when first needed.
 
 import { chooseMirrors, frameMirror, weightOf } from "./mirrors.js";
+import { SCREEN_VERTEX } from "./painter.js";
 import { Pictures } from "./pictures.js";
-import { displayUniforms } from "./surfaces.js";
+import blurSource from "./shaders/blur.frag";
+import { REFLECTING_HEAD, displayUniforms } from "./surfaces.js";
 import { View } from "./view.js";
 
 const PROBE_HALFWAY = 1; // as in reflections.glsl
@@ -18,6 +20,9 @@ const CUBE_FACES = [
   [[1, 0, 0], [0, -1, 0], [0, 0, 1]],
   [[-1, 0, 0], [0, -1, 0], [0, 0, -1]],
 ];
+
+/** Whether the item has one lobe, which is the same all over. */
+const isEven = ({ material }) => !material.bare && !material.metallicRoughnessTexture;
 
 export class Reflections {
   #probes = [];
@@ -35,18 +40,22 @@ export class Reflections {
     const mirrors = [];
     chooseMirrors(this.walkthrough.mirrors ?? [], view).forEach(({ index, outline, share }, slot) => {
       const framed = frameMirror(this.walkthrough.mirrors[index], outline, view, canvasSize);
-      mirrors[index] = this.#drawMirror(framed, slot, share, stops);
+      const picture = this.#drawMirror(framed, slot, share, stops);
+      const even = framed.preblurred && items.find((item) => item.part.sharp?.mirror === index && isEven(item));
+      mirrors[index] = { picture, preblurred: even && this.#preblur(picture, framed.preblurred, slot, even.material) };
     });
     return this.#sources(items, mirrors);
   }
 
   #sources(items, mirrors = []) {
-    const sourcesOf = (sharp) => {
-      const mirror = mirrors[sharp.mirror];
-      return { mirror, probe: mirror?.mirrorScale[2] === 1 ? undefined : this.probe(sharp.probe) };
+    const sourcesOf = (item) => {
+      const drawn = mirrors[item.part.sharp.mirror];
+      const preblurred = isEven(item) && drawn?.preblurred;
+      const mirror = preblurred || drawn?.picture;
+      return { mirror, preblurred, probe: mirror?.mirrorScale[2] === 1 ? undefined : this.probe(item.part.sharp.probe) };
     };
     // Probes are drawn now, before another picture is begun.
-    const found = new Map(items.filter(({ part }) => part.sharp).map((item) => [item, sourcesOf(item.part.sharp)]));
+    const found = new Map(items.filter(({ part }) => part.sharp).map((item) => [item, sourcesOf(item)]));
     return (item) => found.get(item);
   }
 
@@ -63,6 +72,18 @@ export class Reflections {
     const mirrorScale = [texelsPerRadian, 1 / pass.uniforms.exposure, share];
     const mirrorTexel = size.map((side) => (blurred ? 0 : 1 / side));
     return { mirrorMap, mirrorMatrix, mirrorBounds, mirrorScale, mirrorTexel };
+  }
+
+  #preblur(picture, { view, size, viewport, depth, mirrorMatrix, mirrorBounds }, slot, { lobe, metallic, baseColor }) {
+    const { gpu } = this.painter;
+    const mirrorMap = this.pictures.flat(size, slot, false);
+    const f0 = (1 - metallic) * Math.max(...lobe.f0) + metallic * Math.max(...baseColor);
+    const mirrorFinish = [f0, lobe.f90 + (1 - lobe.f90) * metallic, lobe.roughness ** 2];
+    const plane = { eye: view.eye, picturePlane: [...view.normal, depth], rayFromPixel: view.rayFromPixel(viewport) };
+    this.pictures.drawInto(mirrorMap, viewport);
+    gpu.use(gpu.program("blur", SCREEN_VERTEX, REFLECTING_HEAD + blurSource, { BLURRED: 1 }), picture, plane, { mirrorFinish });
+    gpu.drawScreen();
+    return { ...picture, mirrorMap, mirrorMatrix, mirrorBounds };
   }
 
   /** Its uniforms. A probe is drawn once, with gloss averaged over views; but large mirrors show their own probes. */

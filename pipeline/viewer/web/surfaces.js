@@ -14,7 +14,8 @@ const PRECISION = ["float", "int", "sampler2D", "samplerCube"].map((type) => `pr
 const SHADER_HEAD = PRECISION + lightingSource;
 export const SURFACE_VERTEX = SHADER_HEAD + lightsSource + surfaceVertexSource;
 export const FRAGMENT_HEAD = SHADER_HEAD + exposureSource + straysSource;
-export const SURFACE_FRAGMENT_HEAD = FRAGMENT_HEAD + lightsSource + reflectionsSource + surfaceFragmentSource + layersSource;
+export const REFLECTING_HEAD = FRAGMENT_HEAD + reflectionsSource;
+export const SURFACE_FRAGMENT_HEAD = REFLECTING_HEAD + lightsSource + surfaceFragmentSource + layersSource;
 
 /** Shares of the distance from the eye. Decals come forward, and black backs give way. */
 export const NUDGE = { opaque: 1, seeThrough: 1 - 1e-4, inside: 1 + 1e-4 };

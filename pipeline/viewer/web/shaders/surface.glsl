@@ -105,7 +105,7 @@ float coverage(float alpha, float untextured) {
     vec2 arm = 0.75 * right + 0.25 * up;
     for (int i = 0; i < 4; i++) {
         if (i == 2) arm = 0.75 * up - 0.25 * right;
-        quarters[i] = untextured * textureGrad(baseMap, at + arm, right, up).a;
+        quarters[i] = untextured * texture(baseMap, at + arm, -1.0).a;  // as finely as for half a pixel
         arm = -arm;
     }
 #endif
