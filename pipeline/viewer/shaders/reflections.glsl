@@ -211,7 +211,9 @@ vec3 fromProbe(vec3 point, Lobe lobe, float pixelTurn) {
 #endif
 #ifdef FAINT
     float way = probeGuess(start, onward, 1.0, log2(GUESS_BLUR * probeScale.x));
+#ifndef SATIN
     way = probeGuess(start, onward, way, log2(max(texels, pixel)));
+#endif
 #else
     float way = probeHit(start, onward, log2(max(max(texels, 1.0), MARCH_BLUR * probeScale.x)));
 #endif
