@@ -102,7 +102,7 @@ def _score(camera: Camera, denoising: Future[Reference], pictures: dict[str, Arr
     reference = denoising.result()
     result = _Comparison(camera, reference, pictures, {}, {})
     for mode, picture in pictures.items():
-        result.errors[mode], result.heat[mode] = compare(reference.displayed, picture, glossy)
+        result.errors[mode], result.heat[mode] = compare(reference, picture, glossy)
     return result
 
 
@@ -148,10 +148,13 @@ def _feature(bake: _Bake, number: int, summary: ObjectFit, cameras: list[Camera]
         "views": views,
         "by_count": by_count,
         "shadings": bake.draw_shadings(cameras[0], size, "paper"),
-        "polar": polar_chart(patterns),
+        "patterns": patterns,
         "curves": curves,
-        "chart": error_chart(curves, summary),
     }
+
+
+def _charts(feature: dict[str, Any]) -> dict[str, bytes]:
+    return {"polar": polar_chart(feature["patterns"]), "errors": error_chart(feature["curves"], feature["summary"])}
 
 
 def _paper_figures(bake: _Bake, sightlines: Sightlines, objects: Sequence[ObjectFit], size: Size) -> dict[str, Any]:
@@ -187,10 +190,12 @@ def write_report(
     """Writes `folder`/report.html, and returns its figures for metrics.json. `samples` is paths a pixel."""
     walkthrough = fitted.walkthrough
     bake, sightlines = _Bake(scene, radiosity, gathered, walkthrough, workers, _RAYS[quality]), Sightlines(scene)
-    with ThreadPoolExecutor(1) as aside:
+    figures = _paper_figures(bake, sightlines, fitted.objects, size)
+    feature = figures["feature"]
+    with ThreadPoolExecutor(1) as aside:  # for what one core does, while all trace paths
+        charts = feature and aside.submit(_charts, feature)
         scoring = _compare_modes(bake, sightlines, size, samples or _PATHS[quality], aside)
-        figures = _paper_figures(bake, sightlines, fitted.objects, size)
-    comparisons, feature = [future.result() for future in scoring], figures["feature"]
+    comparisons = [future.result() for future in scoring]
     means = _mean_errors(comparisons)
     page = render_page(
         workers.threads,
@@ -202,6 +207,7 @@ def write_report(
         objects=fitted.objects,
         comparisons=comparisons,
         means=means,
+        charts=charts and charts.result(),
         **figures,
     )
     with replacing(folder / "report.html") as partial:

@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from matplotlib import colormaps
 
 from pipeline._vector import Array
 from pipeline._work import Workers
 from pipeline.render.pathtracer import PathTracer, Traced
-from pipeline.report.flip import flip
+from pipeline.report.flip import Seen, flip_errors
 from pipeline.scene.types import Camera
 from pipeline.shading.display import Display
 
@@ -25,6 +27,10 @@ class Reference:
     displayed: Array  # (H, W, 3)
     samples: int  # paths a pixel
     noise: float  # its RMS error in 8-bit levels before it was denoised, estimated
+
+    @cached_property
+    def seen(self) -> Seen:
+        return Seen.of(self.displayed)
 
 
 def _levels(difference: Array) -> float:
@@ -56,8 +62,8 @@ def denoised(traced: Traced, display: Display, samples: int) -> Reference:
     return Reference(np.mean(_quarters(clean), axis=0), 4 * _in_a_quarter(samples), _levels((a - b - c + d) / 4))
 
 
-def compare(reference: Array, displayed: Array, glossy: Array) -> tuple[Errors, Array]:
-    """The errors, and FLIP's map as a picture. `glossy` is an (H, W) mask."""
-    heat, mean = flip(reference, displayed)
-    difference = displayed - reference
-    return Errors(float(mean), _levels(difference), _levels(difference[glossy]) if glossy.any() else None), heat
+def compare(reference: Reference, displayed: Array, glossy: Array) -> tuple[Errors, Array]:
+    """The errors, and FLIP's map as a picture in the magma colours. `glossy` is an (H, W) mask."""
+    flip, difference = flip_errors(reference.seen, Seen.of(displayed)), displayed - reference.displayed
+    errors = Errors(float(flip.mean()), _levels(difference), _levels(difference[glossy]) if glossy.any() else None)
+    return errors, colormaps["magma"](flip)[..., :3].astype(np.float32)

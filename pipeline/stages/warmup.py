@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pipeline.shading.walkthrough import Walkthrough
     from pipeline.tracing.traceable import Traceable
 
 
@@ -37,7 +38,6 @@ def _shadows() -> None:
     from pipeline.radiosity.lamp_light import Places
 
     light, places = DirectLight(_triangle(), 1.0, Workers(1), 0), Places(np.zeros((1, 3)), np.zeros(1, np.int64))
-    light.lamps(places)
     light.soft(places, np.ones(1), np.ones(1), np.zeros(1, np.int64))
 
 
@@ -63,21 +63,36 @@ def _path_tracer() -> None:
     path_trace(scene, scene.cameras[0], (1, 1), Workers(1), 1)
 
 
-def _renderer() -> None:
+def _walkthrough() -> "Walkthrough":
     import numpy as np
 
-    from pipeline._work import Workers
     from pipeline.fit.parts import assemble
-    from pipeline.render.baked import paint_for
-    from pipeline.render.layers import render_layers
     from pipeline.shading.display import Display
     from pipeline.shading.walkthrough import Part
 
     scene = _triangle().scene
-    shape, camera = scene.geometry, scene.cameras[0]
+    shape = scene.geometry
     arrays = shape.positions.astype(np.float32), shape.normals, shape.uvs, shape.colors, shape.triangles
-    walkthrough = assemble(scene, [Part("", 0, False, *arrays, np.zeros((3, 4), np.uint8))], Display())
-    paints = [paint_for(walkthrough, camera, mode) for mode in ("paper", "local")]
+    return assemble(scene, [Part("", 0, False, *arrays, np.zeros((3, 4), np.uint8))], Display())
+
+
+def _packing() -> None:
+    from pipeline.export.packing.pack import pack
+
+    pack(_walkthrough(), [])
+
+
+def _renderer() -> None:
+    from dataclasses import replace
+
+    from pipeline._work import Workers
+    from pipeline.render.baked import paint_for
+    from pipeline.render.layers import render_layers
+    from pipeline.shading.walkthrough import Probe
+
+    walkthrough = replace(_walkthrough(), probes=(Probe((0.0, 0.0, 0.0), 16),))
+    camera = walkthrough.cameras[0]
+    paints = [paint_for(walkthrough, camera, "extended"), paint_for(walkthrough, camera, "local", "gouraud")]
     render_layers(walkthrough, camera, (1, 1), Workers(1), paints)
 
 
@@ -85,7 +100,8 @@ _STEPS: dict[str, tuple[Callable[[], None], ...]] = {
     "radiosity": (_shadows,),
     "gather": (_gather,),
     "fit": (_fit,),
-    "compare": (_path_tracer, _renderer),
+    "export": (_packing,),
+    "compare": (_renderer, _path_tracer),
 }
 
 
