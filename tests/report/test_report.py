@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import yaml
 
-from pipeline.report.measure import compare
+from pipeline.report.measure import Reference, compare
 
 NAME = "<script>\"ball\" & {{ 'co' }}</script>"
 
@@ -73,9 +73,9 @@ def test_a_matte_scene_has_a_report_too(tmp_path):
 def test_errors_are_in_levels_and_follow_the_mask():
     reference, glossy = np.full((16, 16, 3), 0.5, np.float32), np.zeros((16, 16), bool)
     glossy[:4] = True
-    errors, _ = compare(reference, reference + glossy[..., None] * 10 / 255, glossy)
+    errors, _ = compare(Reference(reference, 1, 0.0), reference + glossy[..., None] * 10 / 255, glossy)
     assert (errors.rms, errors.glossy_rms) == pytest.approx((5, 10))
-    same, _ = compare(reference, reference, np.zeros_like(glossy))
+    same, _ = compare(Reference(reference, 1, 0.0), reference, np.zeros_like(glossy))
     assert (same.flip, same.rms, same.glossy_rms) == (0, 0, None)
 
 

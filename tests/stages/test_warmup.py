@@ -19,7 +19,7 @@ def loaded_kernels():
 
 
 def test_it_compiles_nothing_that_the_teapot_does_not_use(tmp_path):
-    run_job(load_job(TEAPOT, output=tmp_path, quality="draft", settings={"compare.size": [16, 12]}))
+    run_job(load_job(TEAPOT, output=tmp_path, quality="draft", settings={"compare.size": [16, 16]}))
     used = loaded_kernels()
     assert ("pipeline.gather.gather_rays", "trace_sites") in {kernel[:2] for kernel in used}
     for steps in warmup._STEPS.values():
