@@ -111,8 +111,8 @@ def _widened(kind: Any) -> Any:
 
 def linked_helper(function: Callable[..., Any], **options: Any) -> Any:
     """It is compiled once for all integers, where numba would do so for each width and for each constant."""
-    compiler = _compiling_into(_HelperLibrary)
-    dispatcher = numba.njit(no_cpython_wrapper=True, pipeline_class=compiler, **options)(function)
+    options |= {"no_cpython_wrapper": True, "pipeline_class": _compiling_into(_HelperLibrary)}
+    dispatcher = numba.njit(**options)(function)
     if _TRIED:
         template_for = dispatcher.get_call_template
         dispatcher.get_call_template = lambda types, named: template_for(tuple(map(_widened, types)), named)

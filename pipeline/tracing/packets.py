@@ -1,6 +1,7 @@
 """Shadow rays, eight at a time. Those from one point to one emitter meet the same boxes, so Embree shares the work."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
@@ -19,9 +20,7 @@ Packet = Any  # a pointer to float32
 
 
 @intrinsic
-def new_packet(typing_context: Any) -> Any:
-    """It lies on the stack of the function that calls this, and ends with it."""
-
+def _on_the_stack(typing_context: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         words = ir.Constant(ir.ArrayType(ir.IntType(32), _END), [-(i // LANES == _MASK // LANES) for i in range(_END)])
         memory = cgutils.alloca_once(builder, words.type)
@@ -30,6 +29,10 @@ def new_packet(typing_context: Any) -> Any:
         return builder.bitcast(memory, ir.FloatType().as_pointer())
 
     return types.CPointer(types.float32)(), generate
+
+
+# The packet ends with the function that calls this.
+new_packet = cast(Callable[[], Packet], _on_the_stack)
 
 
 @intrinsic
@@ -56,6 +59,7 @@ def aim(packet: Packet, lane: int, origin: Vec3, direction: Vec3, far: float, we
 
 @inline
 def cast_shadows(world: World, packet: Packet) -> None:
+    """Where light may pass through something, each ray is left for `outcome` to follow."""
     if not world.see_through:
         _occluded8(world.handle, packet)  # type: ignore[call-arg]
 

@@ -62,9 +62,9 @@ def _room():
             yield make_part("wall", 0, grid(corner, *((up, across) if side else (across, up)), 2), WHITE * tint)
 
 
-def polished_room():
+def polished_room(roughness=0.15):
     """A chrome ball near a corner, a satin floor, and a lamp's highlights on both."""
-    varnish = Material("varnish", "ggx", base_color=(0.8, 0.6, 0.4), metallic=1, roughness=0.15)
+    varnish = Material("varnish", "ggx", base_color=(0.8, 0.6, 0.4), metallic=1, roughness=roughness)
     floor = smooth_part("floor", 2, grid((-2, -1.5, 2), (4, 0, 0), (0, 0, -4), 16), 0.3 * WHITE)
     orb = smooth_part("ball", 1, ball((-0.9, -0.3, -1), 0.6, 40), 0.3 * WHITE)
     camera, lamp = Camera("door", (0.4, 0, 1.8), (-0.2, -0.8, -1), fov=60), Light("point", (9, 9, 9), (0.8, 0, -1.5))

@@ -102,7 +102,7 @@ vec4 mirrorAt(vec4 place, float texels) {
 #if defined(BLURRED) && !defined(PREBLURRED)
     return PLANE_AT(mirrorMap, at, log2(max(texels, 1.0)));
 #else
-    return PLANE(mirrorMap, at);  // it has no mipmaps; a software renderer pays four times as much for a chosen level
+    return PLANE(mirrorMap, at);  // a software renderer pays four times as much for a chosen level
 #endif
 }
 

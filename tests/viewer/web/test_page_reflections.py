@@ -19,6 +19,14 @@ NO_FLOAT_TARGETS = """{
         return name.startsWith("EXT_color_buffer") ? null : get.call(this, name);
     };
 }"""
+NOTE_PREBLURRING = """{
+    window.preblurred = false;
+    const set = WebGL2RenderingContext.prototype.shaderSource;
+    WebGL2RenderingContext.prototype.shaderSource = function (shader, source) {
+        window.preblurred ||= source.includes("#define PREBLURRED");
+        set.call(this, shader, source);
+    };
+}"""
 
 
 @pytest.fixture
@@ -51,6 +59,22 @@ def test_chrome_and_glass_vanish_in_a_furnace(shown, script):
 def test_a_ball_and_a_satin_floor_show_the_room_in_the_right_place(shown):
     scene = mirrored.polished_room()
     assert worst_patch(single_reflections(shown(scene)), single_reflections(expected(scene))) < 12
+
+
+@pytest.mark.parametrize("script", ["", NO_FLOAT_TARGETS], ids=["floats", "bytes"])
+def test_an_even_floor_is_blurred_beforehand_as_it_would_be_at_each_pixel(shown, script):
+    room = mirrored.polished_room(roughness=0.2)
+    *others, varnish = room.materials
+    white = Image("white", np.full((1, 1, 4), 255, np.uint8))
+    mapped = replace(
+        room, materials=(*others, replace(varnish, metallic_roughness_texture=Texture(0))), images=(white,)
+    )
+    pictures, preblurred = [], []
+    for scene in (room, mapped):
+        pictures.append(shown(scene, script + NOTE_PREBLURRING))
+        preblurred.append(shown.page.evaluate("window.preblurred"))
+    assert preblurred == [True, False]
+    assert worst_patch(*pictures) < 2
 
 
 def test_a_mirror_in_a_mirror_shows_the_room(shown):
