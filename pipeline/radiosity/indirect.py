@@ -19,9 +19,9 @@ from pipeline.radiosity.photons import Flux, Landed
 _PILOT_BUDGET, _MOST_PILOT_RAYS = 300_000, 128
 _EVEN_SHARE = 0.4  # of the budget goes by area alone: a pilot can miss the rare, bright rays that make a blotch
 _FEWEST_RAYS, _MOST_RAYS = 16, 2048  # for a node
-_LEAST_BUDGET, _SMALL_ROOM_NODES, _LARGE_ROOM_NODES = 1_200_000, 17_500, 105_000
+_LEAST_BUDGET, _SMALL_ROOM_NODES, _LARGE_ROOM_NODES = 1_800_000, 17_500, 105_000
 _RAYS_PER_NODE, _RAYS_PER_FURTHER_NODE = 300, 130
-_SEEN_NOISE, _UNSEEN_NOISE = 0.6, 2.0  # aimed at before smoothing, as shares of the tolerance
+_SEEN_NOISE, _UNSEEN_NOISE = 0.4, 2.0  # aimed at before smoothing, as shares of the tolerance
 
 STRATIFIED = 0.4  # the variance of our stratified rays, over that of independent ones
 _LEAST_CONTRAST = 0.02  # one ray's relative variance
