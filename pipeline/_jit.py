@@ -15,13 +15,13 @@ import numba
 import numpy as np
 import platformdirs
 
-from pipeline._linking import cached_kernel, linked_helper
+from pipeline._linking import LinkedHelper, cached_kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
 # No kernel holds anything of the scene's records, so a change to them compiles nothing.
-_IMPORT = re.compile(r"^from pipeline\.(?!scene\.(?:types|guide) )([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"\nfrom pipeline\.(?!scene\.(?:types|guide) )([\w.]+) import")
 # Everything but the promise that no value is infinite or NaN: ray lengths are infinite.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS: dict[str, Any] = {
@@ -75,9 +75,9 @@ def kernel(function: Function) -> Function:
 
 def device(function: Function) -> Function:
     """A helper that only kernels can call. It cannot allocate."""
-    return cast(Function, linked_helper(function, **_OPTIONS))
+    return cast(Function, LinkedHelper(function, **_OPTIONS))
 
 
 def inline(function: Function) -> Function:
     """A `device` function that is always inlined, so that loops around it can vectorise."""
-    return cast(Function, linked_helper(function, forceinline=True, **_OPTIONS))
+    return cast(Function, LinkedHelper(function, forceinline=True, **_OPTIONS))

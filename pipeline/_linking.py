@@ -13,11 +13,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from llvmlite.binding import Linkage, create_new_module_pass_manager
+from llvmlite.binding import Linkage, create_new_module_pass_manager, parse_assembly
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.runtime import rtsys
 
 _OLDEST_NUMBA, _NEWEST_NUMBA = (0, 62), (0, 68)
 _TRIED = _OLDEST_NUMBA <= numba.version_info.short <= _NEWEST_NUMBA
@@ -71,6 +70,14 @@ class _KernelLibrary(_Library):
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
+    def _get_module_for_linking(self) -> Any:
+        """numba stores this with the machine code and parses it in every run, but needs only a kernel's names."""
+        functions = list(self._final_module.functions)
+        if any(function.name.startswith("NRT_") for function in functions):
+            raise TypeError(f"{self.name} uses numba's runtime, which a run that only loads kernels does not start")
+        names = (item.name for item in functions if item.linkage == Linkage.external and not item.is_declaration)
+        return parse_assembly("".join(f'define void @"{name}"() {{ unreachable }}' for name in names))
+
 
 @functools.cache
 def _compiling_into(library: type[JITCodeLibrary]) -> type[Compiler]:
@@ -89,18 +96,21 @@ def _compiling_into(library: type[JITCodeLibrary]) -> type[Compiler]:
 
 
 class _KernelCache(FunctionCache):
-    """Loads a kernel without importing all of numba's compiler, which takes a quarter of a second."""
+    """Loads a kernel without numba's whole compiler or its runtime, which take a quarter of a second to start."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
+
+
+def _refuse_call(*_: Any) -> None:
+    raise numba.TypingError("only Python can call a kernel; make it a `device` function")
 
 
 def cached_kernel(function: Callable[..., Any], **options: Any) -> Any:
     dispatcher = numba.njit(cache=not _TRIED, pipeline_class=_compiling_into(_KernelLibrary), **options)(function)
     if _TRIED:
-        dispatcher._cache = _KernelCache(function)
+        dispatcher._cache, dispatcher.get_call_template = _KernelCache(function), _refuse_call
     return dispatcher
 
 
@@ -109,11 +119,22 @@ def _widened(kind: Any) -> Any:
     return numba.int64 if kind == numba.int32 else kind
 
 
-def linked_helper(function: Callable[..., Any], **options: Any) -> Any:
-    """It is compiled once for all integers, where numba would do so for each width and for each constant."""
-    options |= {"no_cpython_wrapper": True, "pipeline_class": _compiling_into(_HelperLibrary)}
-    dispatcher = numba.njit(**options)(function)
-    if _TRIED:
-        template_for = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda types, named: template_for(tuple(map(_widened, types)), named)
-    return dispatcher
+class LinkedHelper:
+    """numba asks for a helper's type only to compile a kernel, so a run that loads them all sets up no helper."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self.py_func, self._options = function, options
+
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        """It is compiled once for all integers, where numba would do so for each width and for each constant."""
+        options: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": _compiling_into(_HelperLibrary)}
+        dispatcher = numba.njit(**self._options, **options)(self.py_func)
+        if _TRIED:
+            template_for = dispatcher.get_call_template
+            dispatcher.get_call_template = lambda types, named: template_for(tuple(map(_widened, types)), named)
+        return dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self._dispatcher)

@@ -1,6 +1,7 @@
 """The program's entry: exit statuses, one-line errors, and Ctrl-C."""
 
 import gc
+import importlib.util
 import os
 import signal
 import socket
@@ -19,6 +20,7 @@ from pipeline.cli.terminal import one_line, open_terminal
 BAD_INPUT = 2
 _GRACE = 0.7  # seconds that the main thread gets to stop by itself
 _BLAS_LIMITS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_UNUSED_PARTS_OF_NUMPY = ("f2py", "testing")
 _leaving = threading.Lock()
 
 
@@ -69,6 +71,19 @@ class _Interrupts:
         _leave(status, "Stopped. Run the same command to carry on.", self._close)
 
 
+def _defer_unused_imports() -> None:
+    """SciPy asks for every part of numpy, of which these take a twentieth of a second. They now load on first use."""
+    import numpy
+
+    for part in _UNUSED_PARTS_OF_NUMPY:
+        name = f"numpy.{part}"
+        if name not in sys.modules and (spec := importlib.util.find_spec(name)) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, part, module)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     program = "virtual-lights" if Path(sys.argv[0]).stem == "virtual-lights" else "python -m pipeline"
     try:
@@ -81,10 +96,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.update(dict.fromkeys(_BLAS_LIMITS, "1"))
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"  # or it reads the metadata of every installed package
     # Imports make many objects and little garbage, so collect less often.
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
     terminal = open_terminal()
     interrupts = _Interrupts(terminal.close)
     try:
+        _defer_unused_imports()
         from pipeline.cli.commands import COMMANDS
 
         COMMANDS[options.command](options, terminal)

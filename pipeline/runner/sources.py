@@ -9,11 +9,14 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent
 # Parsing every module would take longer than the rest of a cached run. Ruff forbids relative imports.
-_IMPORT = re.compile(rb"^[ \t]*(?:from (pipeline[\w.]*) import (\([^)]*\)|.*)|import (pipeline[\w.]*))", re.MULTILINE)
+# Each pattern starts with plain text, which is found many times faster than the start of a line.
+_FROM_IMPORT = re.compile(rb"from (pipeline[\w.]*) import (\([^)]*\)|.*)")
+_IMPORT = re.compile(rb"import (pipeline[\w.]*)")
 # These carry work and results about but do not change them.
 _PLUMBING = ("pipeline.runner.base", "pipeline.runner.resources", "pipeline.stages.memory")
 
 
+@functools.cache
 def _file_of(module: str, package: Path) -> Path | None:
     top, *parts = module.split(".")
     if top != "pipeline" or not parts or module in _PLUMBING:
@@ -23,8 +26,9 @@ def _file_of(module: str, package: Path) -> Path | None:
 
 
 def _imports(source: bytes, package: Path) -> Iterator[Path | None]:
-    for origin, names, whole in _IMPORT.findall(source):
-        yield (file := _file_of((origin or whole).decode(), package))
+    yield from (_file_of(module.decode(), package) for module in _IMPORT.findall(source))
+    for origin, names in _FROM_IMPORT.findall(source):
+        yield (file := _file_of(origin.decode(), package))
         if file is None or file.name == "__init__.py":  # then the names may be modules
             for name in re.findall(rb"\b[a-z_][a-z0-9_]*\b", names):
                 yield _file_of(f"{origin.decode()}.{name.decode()}", package)

@@ -28,6 +28,11 @@ def test_help_and_a_cached_run_load_nothing_slow(baked):
     assert pipeline(baked, "--version").stdout.split() == ["virtual-lights", package.__version__]
 
 
+def test_a_bake_loads_scipy_without_the_slow_parts_of_numpy(baked, tmp_path):
+    modules = imported_by(baked, "run", "job.yaml", "--until", "radiosity", "--output", tmp_path / "fresh")
+    assert "scipy.sparse._csr" in modules and not any(name.startswith("numpy.f2py.") for name in modules)
+
+
 def test_the_flags_offer_what_the_code_has():
     from pipeline.render.baked import BAKED_MODES
     from pipeline.viewer.desktop.look import METHODS

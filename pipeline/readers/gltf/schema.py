@@ -14,7 +14,9 @@ Color = tuple[Amount, Amount, Amount]
 
 
 class Element(BaseModel):
-    model_config = ConfigDict(alias_generator=to_camel, allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        alias_generator=to_camel, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod
