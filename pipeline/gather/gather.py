@@ -99,7 +99,7 @@ def gather_gloss(
 
     is_site = np.zeros(radiosity.vertex_count, bool)
     is_site[np.concatenate([group.site_nodes for group in groups])] = True
-    solved = _solved(radiosity.mesh.select(is_site[radiosity.mesh.faces].any(axis=1)))
+    solved = _solved(radiosity.mesh.select(radiosity.mesh.touching(is_site)))
     target = mesh.traceable(scene)
     radiant = corner_radiance(target.world, mesh.corner_nodes, radiosity.coarse_irradiance)
     rays = int(np.clip(sum(len(group.site_nodes) * group.rays for group in groups) // 8, *_RAYS_PER_CHUNK))

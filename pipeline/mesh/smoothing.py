@@ -70,6 +70,10 @@ def _norm(vectors: Array) -> Array:
     return np.sqrt(np.einsum("ni,ni->n", vectors, vectors)) + 1e-30
 
 
+def _apart(vectors: Array, a: Array, b: Array) -> Array:
+    return _norm(vectors.take(a, axis=0) - vectors.take(b, axis=0))
+
+
 def bend_stencils(positions: Array, faces: Array) -> tuple[Array, Array]:
     """For each edge between two faces: (E, 4) nodes, its own two first, and the (E, 4) coefficients that give
     the jump in slope across it, scaled to the size of a plain second difference.
@@ -80,9 +84,10 @@ def bend_stencils(positions: Array, faces: Array) -> tuple[Array, Array]:
     nodes = np.column_stack(
         [faces.ravel()[shared], next_corner(faces).ravel()[shared], apex[shared], apex[twin[shared]]]
     )
-    origin = positions[nodes[:, 0]]
-    edge, to_c, to_d = (positions[nodes[:, k]] - origin for k in (1, 2, 3))
-    along_c, along_d = (np.einsum("ni,ni->n", offset, edge) / _norm(edge) ** 2 for offset in (to_c, to_d))
+    corners = positions.take(nodes.T, axis=0)
+    edge, to_c, to_d = corners[1:] - corners[0]
+    squared = _norm(edge) ** 2
+    along_c, along_d = (np.einsum("ni,ni->n", offset, edge) / squared for offset in (to_c, to_d))
     height_c, height_d = _norm(to_c - along_c[:, None] * edge), _norm(to_d - along_d[:, None] * edge)
     on_b = -along_c * height_d - along_d * height_c
     jump = np.column_stack([-on_b - height_c - height_d, on_b, height_d, height_c])
@@ -97,14 +102,14 @@ def roughness_rows(mesh: Mesh, normals: Array, natural_length: Array) -> sparse.
     count, positions = len(mesh.node_point), mesh.node_positions
     edges, _ = distinct_edges(mesh.faces)
     a, b = edges.T
-    reach = _norm(positions[a] - positions[b]) / natural_length[a]
-    allowed = _STEP * reach + _TURN * _norm(normals[a] - normals[b]) + 0.1
+    reach = _apart(positions, a, b) / natural_length[a]
+    allowed = _STEP * reach + _TURN * _apart(normals, a, b) + 0.1
     steps = stencil_rows(edges, np.outer(1 / allowed, [1, -1]), count)
 
     nodes, coefficients = bend_stencils(positions, mesh.faces)
     a, b, c, d = nodes.T
-    reach = np.maximum(_norm(positions[a] - positions[b]), _norm(positions[c] - positions[d])) / natural_length[a]
-    turn = np.maximum(_norm(normals[a] - normals[b]), _norm(normals[c] - normals[d]))
+    reach = np.maximum(_apart(positions, a, b), _apart(positions, c, d)) / natural_length[a]
+    turn = np.maximum(_apart(normals, a, b), _apart(normals, c, d))
     allowed = _BEND * np.clip(reach, 0.25, 2) ** 2 + 0.4 * _TURN * turn**2
     bends = stencil_rows(nodes, coefficients / allowed[:, None], count)
     return sparse.vstack([steps, bends], format="csr")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline._jit import kernel, read_only
-from pipeline._vector import Array, cross, length, load, scale, store, sub
+from pipeline._vector import Array, cross, length, load, scale, store, sub, take_rows
 
 # Flags of a half-edge.
 CUT_FRONT = 1  # another surface stands here, so light on the front is not smoothed across
@@ -53,7 +53,14 @@ class Mesh:
         return marked
 
     def select(self, faces: Array | np.bool) -> "Mesh":
-        return replace(self, faces=self.faces[faces], facet=self.facet[faces], flags=self.flags[faces])
+        rows = np.flatnonzero(faces) if faces.dtype == bool else np.asarray(faces)
+        nodes, facet, flags = take_rows(rows, self.faces, self.facet, self.flags)
+        return replace(self, faces=nodes, facet=facet, flags=flags)
+
+    def touching(self, nodes: Array) -> Array:
+        """(F,) bool: the faces that have one of the (N,) marked nodes."""
+        marked = nodes.take(self.faces)
+        return marked[:, 0] | marked[:, 1] | marked[:, 2]
 
     def compacted(self) -> tuple["Mesh", Array]:
         """Without the nodes that no face uses, and which nodes that keeps."""
@@ -135,6 +142,14 @@ def compact(indices: Array, count: int) -> tuple[Array, Array]:
     present = np.zeros(count, bool)
     present[indices] = True
     return np.flatnonzero(present), (np.cumsum(present) - 1)[indices]
+
+
+def grouped(labels: Array, count: int) -> tuple[Array, Array]:
+    """Sorts items by their labels, which are under `count`. Gives the (count + 1,) starts, and the order."""
+    order = np.argsort(labels.astype(np.uint16), kind="stable")  # numpy has a radix sort for 16 bits, and no more
+    for shift in range(16, count.bit_length(), 16):
+        order = order[np.argsort((labels[order] >> shift).astype(np.uint16), kind="stable")]
+    return np.concatenate([[0], np.cumsum(np.bincount(labels, minlength=count))]), order
 
 
 def add_at(indices: Array, values: Array, count: int) -> Array:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._jit import kernel, read_only
-from pipeline._vector import Array, Vec3, dot, length, load, sub, unit_rows
+from pipeline._vector import Array, Vec3, dot, length, load, sub, take_rows, unit_rows
 from pipeline.mesh.sides import facing_of, side_label, triangle_of
 from pipeline.mesh.topology import area_normals
 from pipeline.scene.types import Scene
@@ -89,7 +89,7 @@ def _scatter(rng: np.random.Generator, normals: Array) -> Array:
 
 def cast_from_sides(source: Traceable, rng: np.random.Generator, labels: Array) -> tuple[Array, Array]:
     """One random ray from each side: the side that it hits, or a negative label, and the distance."""
-    faces = source.world.faces[triangle_of(labels)]
+    faces = source.world.faces.take(triangle_of(labels))
     normals = faces["normal"] * facing_of(labels)[:, None]
     weights = rng.dirichlet((2, 2, 2), len(faces))
     origins = faces["corner"] + weights[:, :1] * faces["edge1"] + weights[:, 1:2] * faces["edge2"]
@@ -133,21 +133,22 @@ def _walk(scene: Scene, tracer: Tracer) -> _Landings:
     two_sided = np.array([m.two_sided for m in scene.materials])[material]
     passable = np.array([m.transmission > 0 or m.alpha_mode != "opaque" for m in scene.materials])[material]
     passable |= np.array([item.name in scene.guide.doors for item in scene.objects])[geometry.triangle_object]
+    corners = geometry.positions.take(geometry.triangles, axis=0)
+    fronts, clearance = unit_rows(area_normals(corners)), _CLEAR_OF * ray_offsets(corners)
     origins, directions = _first_steps(scene, rng)
     landings = []
     for step in range(_WALK_STEPS):
         hit, distance, _ = tracer.cast(origins, directions)
-        origins, directions, distance, hit = (values[hit >= 0] for values in (origins, directions, distance, hit))
-        corners, points = geometry.positions[geometry.triangles[hit]], origins + directions * distance[:, None]
-        normals = unit_rows(area_normals(corners))
+        origins, directions, distance, hit = take_rows(np.flatnonzero(hit >= 0), origins, directions, distance, hit)
+        points, normals = origins + directions * distance[:, None], fronts.take(hit, axis=0)
         labels = side_label(hit, np.einsum("ni,ni->n", directions, normals) > 0)
         normals *= facing_of(labels)[:, None]
         shown = (facing_of(labels) > 0) | two_sided[hit]
-        landings.append((labels[shown], points[shown], distance[shown], np.full(shown.sum(), step == 0)))
+        landings.append((*take_rows(np.flatnonzero(shown), labels, points, distance), np.full(shown.sum(), step == 0)))
         passes = (passable[hit] & (rng.random(len(hit)) < 0.5)) | (~shown & (step == 0))
-        origins = points + normals * (np.where(passes, -_CLEAR_OF, _CLEAR_OF) * ray_offsets(corners))[:, None]
+        origins = points + normals * (np.where(passes, -1, 1) * clearance[hit])[:, None]
         directions = np.where(passes[:, None], directions, _scatter(rng, normals))
-        origins, directions = origins[shown | passes], directions[shown | passes]
+        origins, directions = take_rows(np.flatnonzero(shown | passes), origins, directions)
     return _Landings(*(np.concatenate(column) for column in zip(*landings, strict=True)))
 
 

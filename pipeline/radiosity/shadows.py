@@ -8,7 +8,14 @@ from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_s
 
 from pipeline._vector import Array, unit_rows
 from pipeline.mesh.refine import flip_edges, split_edges
-from pipeline.mesh.smoothing import bend_stencils, hat_areas, neighbour_means, roughness_rows, smooth_points
+from pipeline.mesh.smoothing import (
+    bend_stencils,
+    hat_areas,
+    neighbour_means,
+    roughness_rows,
+    smooth_points,
+    stencil_rows,
+)
 from pipeline.mesh.topology import (
     SETTLED,
     Mesh,
@@ -117,10 +124,10 @@ class ShadowMesh:
 
     @property
     def irradiance(self) -> Array:
-        return self._irradiance_at(slice(None))
+        return self.nodes.indirect + _soft_total(self._soft) + self._sharp
 
-    def _irradiance_at(self, nodes: Array | slice) -> Array:
-        return self.nodes.indirect[nodes] + _soft_total(self._soft[nodes]) + self._sharp[nodes]
+    def _irradiance_at(self, nodes: Array) -> Array:
+        return self.irradiance.take(nodes, axis=0)
 
     def allowed_error(self, irradiance: Array, nodes: Array | slice) -> Array:
         """(n, 3) lux."""
@@ -185,7 +192,7 @@ class ShadowMesh:
         """Which edges lie where the soft light is not plainly flat, so that testing their middles is worth the rays."""
         bent = np.zeros(len(self._soft), bool)
         bent[edges.a] = bent[edges.b] = True
-        nodes, coefficients = bend_stencils(mesh.node_positions, mesh.faces[bent[mesh.faces].any(axis=1)])
+        nodes, coefficients = bend_stencils(mesh.node_positions, mesh.faces[mesh.touching(bent)])
         bends = np.abs(np.einsum("ek,ekc->ec", coefficients, _soft_total(self._soft)[nodes]))
         noise = np.sqrt(np.einsum("ek,ek->e", coefficients**2, _soft_variance(self._soft)[nodes]))
         allowed = _FLAT_BEND * self.allowed_error(self._irradiance_at(nodes[:, 0]), nodes[:, 0])
@@ -213,14 +220,11 @@ class ShadowMesh:
         """A table leg's shadow can pass between an edge's ends and its middle, so the edge is scanned."""
         steps = np.clip(edges.lengths / (_SCAN_STEP * self.nodes.unit[edges.a]), 1, _MOST_SCAN_STEPS).astype(int) | 1
         edge, step = runs(steps)
-        along = ((step + 1) / (steps[edge] + 1))[:, None]
-
-        def between(values: Array) -> Array:
-            start = values[edges.a]
-            return np.repeat(start, steps, axis=0) + along * np.repeat(values[edges.b] - start, steps, axis=0)
-
-        found = self._light.lamps(Places(between(self._places.points), edges.labels[edge]))[0]
-        errors = np.maximum.reduceat(np.abs(found - between(self._sharp)), np.cumsum(steps) - steps)
+        along = (step + 1) / (steps[edge] + 1)
+        ends = np.column_stack([edges.a, edges.b]).take(edge, axis=0)
+        between = stencil_rows(ends, np.column_stack([1 - along, along]), len(self._sharp))
+        found = self._light.lamps(Places(between @ self._places.points, edges.labels[edge]))[0]
+        errors = np.maximum.reduceat(np.abs(found - between @ self._sharp), np.cumsum(steps) - steps)
         return (errors / allowed).max(axis=1)
 
     def _refine_once(self, mesh: Mesh, room: int) -> Mesh | None:
@@ -228,7 +232,7 @@ class ShadowMesh:
         edges = self._open_edges(mesh)
         if not len(edges.a):
             return None
-        guess = (self._irradiance_at(edges.a) + self._irradiance_at(edges.b)) / 2
+        guess = np.add(*self._irradiance_at(np.stack([edges.a, edges.b]))) / 2
         allowed, errors = self.allowed_error(guess, edges.a), np.zeros(len(guess))
         if self._light.has_soft:
             errors += self._soft_errors(mesh, edges, guess, allowed)
@@ -245,9 +249,10 @@ class ShadowMesh:
         mesh.flags.ravel()[edges.half_edges[waiting]] = 0
         first = len(self._soft)
         mesh = self._split(mesh, edges.half_edges[chosen])
-        # The samples that called for a split are the unlucky ones, so the new nodes get others.
-        born = first + np.flatnonzero(self.nodes.gain[first:].any(axis=1))
-        self._evaluate_soft(born, self._most_rays[born])
+        if self._light.has_soft:
+            # The samples that called for a split are the unlucky ones, so the new nodes get others.
+            born = first + np.flatnonzero(self.nodes.gain[first:].any(axis=1))
+            self._evaluate_soft(born, self._most_rays[born])
         return flip_edges(mesh)
 
     def refine(self, budget: int) -> None:
@@ -266,7 +271,7 @@ class ShadowMesh:
         noisy = np.sqrt(variance) * slope > _QUIET
         if noisy.any():
             scale = scale + _LEAST_SCALE * np.median(scale[noisy]) + 1e-100
-            mesh, kept = self.mesh.select(noisy[self.mesh.faces].any(axis=1)).compacted()
+            mesh, kept = self.mesh.select(self.mesh.touching(noisy)).compacted()
             rows = roughness_rows(mesh, _TURN_SHARE * self.nodes.normals[kept], _NATURAL_LENGTH * self.nodes.unit[kept])
             data, variance = light[kept] / scale[kept, None], variance[kept] / scale[kept] ** 2
             # Four batches tell a node's own variance only roughly.

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from pipeline.mesh.topology import areas, edge_lengths, edge_names, twins
+from pipeline.mesh.topology import areas, edge_lengths, edge_names, grouped, twins
 from pipeline.meshing.meshing import build_mesh
 from tests.support.stage import Bake, Shape, box, ceiling, floor, lamp, make_scene
 
@@ -67,3 +67,11 @@ def test_solved_mesh_is_closed_and_flat_light_is_decimated():
     mesh = bake.radiosity.mesh
     assert_closed(mesh.select(mesh.facet // 2 < 12), areas(room.corners).sum())
     assert bake.radiosity.vertex_count < bake.mesh.vertex_count
+
+
+@pytest.mark.parametrize("count", [1, 300, 1 << 16, (1 << 16) + 1, 300_000])
+def test_grouping_is_a_stable_sort(count):
+    labels = np.append(np.random.default_rng(0).integers(count, size=200_000), count - 1)
+    starts, order = grouped(labels, count)
+    assert np.array_equal(order, np.argsort(labels, kind="stable"))
+    assert np.array_equal(starts, np.searchsorted(labels[order], np.arange(count + 1)))
