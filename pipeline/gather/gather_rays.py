@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._jit import device, float32, inline, kernel
+from pipeline._jit import device, float32, float64, inline, kernel
 from pipeline._vector import (
     ONE,
     ZERO,
@@ -31,17 +31,7 @@ from pipeline._vector import (
     sub,
 )
 from pipeline.gather.directions import grid_directions, spiral_directions
-from pipeline.radiosity.patches import (
-    CAST,
-    CASTS_AHEAD,
-    Patches,
-    above,
-    carry_on,
-    cast_ray,
-    ends_at,
-    matte_radiance,
-    patch_point,
-)
+from pipeline.radiosity.patches import Patches, above, carry_on, ends_at, matte_radiance, patch_point
 from pipeline.shading.models import MIN_ALPHA, ggx_lobe, lobe_fresnel
 from pipeline.shading.sky import sky_at
 from pipeline.shading.surface import GGX
@@ -61,7 +51,7 @@ from pipeline.tracing.emitters import (
     sky_pdf,
     tree_pdf,
 )
-from pipeline.tracing.rays import intersect
+from pipeline.tracing.rays import aim_ray, cast_ray, intersect, prefetch, ray_records
 from pipeline.tracing.sampling import mis_weight, mix_bits, take_turn, uniform
 from pipeline.tracing.world import Hit, World, find_hit, leave, to_local, view_of, visibility
 
@@ -70,6 +60,7 @@ _PATCH_SHARE = 0.6  # they keep to its middle, since the whole would blur what i
 _SECOND_ALPHA = 0.25  # highlights seen in a reflection are widened to this, or they would be fireflies
 _COARSENESS = 0.1  # the sine of the angle between a normal and its face, on a ball of 32 segments
 _MAX_STEPS = 16
+_BATCH = 16  # rays; see `ray_records`
 _PROBE_STRIDE = 8  # one ray in this many goes first, to find vertices that are in the dark
 
 
@@ -99,7 +90,7 @@ class Pattern(NamedTuple):
     """How each site is sampled."""
 
     lobe: Lobe
-    rays: Array  # (M, 3), about z; M is a multiple of `CASTS_AHEAD`
+    rays: Array  # (M, 3), about z; M is a multiple of `_BATCH`
     views: Array  # (3, K)
     light_samples: int
     dark: float  # where the first rays bring less than this radiance, their mean stands for the rest
@@ -115,7 +106,7 @@ class Scratch(NamedTuple):
     @classmethod
     def of(cls, sites: int, rays: int, views: int) -> "Scratch":
         results = np.zeros((3, sites, rays), np.float32), np.zeros((sites, 4, views), np.float32)
-        return cls(*results, np.empty((ORIGINS, 2, 3)), np.zeros(CASTS_AHEAD, CAST))
+        return cls(*results, np.empty((ORIGINS, 2, 3)), ray_records(_BATCH))
 
 
 class _Site(NamedTuple):
@@ -179,7 +170,7 @@ def _incoming(around: Surroundings, site: _Site, start: Vec3, cast: np.void, ray
     """Radiance along a ray whose first hit is known."""
     (world, emitters, radiant), normal, odds, key = around, site.normal, site.odds, site.key
     total, throughput, origin, direction = ZERO, ONE, start, load(cast["direction"])
-    first = (cast["face"], 0.0, cast["u"], cast["v"])
+    first = (int(cast["face"]), 0.0, float64(cast["u"]), float64(cast["v"]))
     bounced, sees_emitters = False, True
     for step in range(_MAX_STEPS):
         index, _, u, v = intersect(world.handle, origin, direction, 0.0, np.inf) if step else first
@@ -265,13 +256,17 @@ def _trace_rays(around: Surroundings, site: _Site, pattern: Pattern, scratch: Sc
             continue
         for turn in turns:
             direction, start = _direction_of(site, rays[_ray_of(turn, probes)]), scratch.origins[turn % site.origins]
-            cast_ray(world, around.radiant, load(start[0]), above(direction, load(start[1])), casts[turn - begin])
+            aim_ray(casts[turn - begin], load(start[0]), above(direction, load(start[1])))
+        for cast in casts:
+            cast_ray(world.handle, cast)
+            prefetch(world.faces, cast.face)
+            prefetch(around.radiant, cast.face)
         for turn in turns:
             ray, cast = _ray_of(turn, probes), casts[turn - begin]
             direction, face = load(cast.direction), world.faces[cast.face]
-            if cast.face >= 0 and face.emitter < 0 and ends_at(world, cast.face, direction, ray, 0, site.key):
+            if cast.face >= 0 and face.emitter < 0 and ends_at(world, cast.face, direction, 1.0, ray, 0, site.key):
                 side = int(dot(direction, load(face.normal)) > 0.0)
-                radiance = matte_radiance(around.radiant, cast.face, side, cast.u, cast.v)
+                radiance = matte_radiance(around.radiant, cast.face, side, float64(cast.u), float64(cast.v))
             else:
                 radiance = _incoming(around, site, load(scratch.origins[turn % site.origins, 0]), cast, ray)
             outward = load(scratch.origins[turn % site.origins, 1])

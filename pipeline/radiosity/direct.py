@@ -14,8 +14,8 @@ from pipeline.tracing.traceable import Traceable
 
 _MOST_LIFT = 1 / 1000  # of the size; see `stand_at`
 _LAMP_GROUPS = 6
-_POINTS_PER_CHUNK = (256, 4096)  # an eighth of the points, within these
-_LAMP_POINTS_PER_CHUNK = 1 << 14
+_POINTS_PER_CHUNK = (32, 4096)  # an eighth of the points, within these
+_LAMP_POINTS_PER_CHUNK = 1 << 13
 
 
 def _soft_chunk(

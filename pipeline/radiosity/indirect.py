@@ -9,7 +9,8 @@ from pipeline._vector import Array
 from pipeline.mesh.smoothing import Estimate, hat_averages, roughness_rows, smooth
 from pipeline.mesh.topology import components, next_corner
 from pipeline.meshing.survey import Scale
-from pipeline.radiosity.hemisphere import RAYS_PER_ORIGIN, Hemispheres, Moments
+from pipeline.radiosity.hemisphere import Hemispheres, Moments
+from pipeline.radiosity.hemisphere_rays import RAYS_PER_ORIGIN
 from pipeline.radiosity.levels import display_slope
 from pipeline.radiosity.nodes import NodeSet, Regions
 from pipeline.radiosity.photons import Flux, Landed

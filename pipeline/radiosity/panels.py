@@ -70,15 +70,31 @@ def projected_solid_angle(world: World, panel: np.void, point: Vec3, normal: Vec
 
 
 @inline
+def is_far_parallelogram(panel: np.void, height: float) -> bool:
+    area = length(cross(load(panel["side"]), load(panel["other_side"])))
+    return panel["twin"] >= 0 and height * height > _CLOSE**2 * area  # type: ignore[no-any-return]
+
+
+@inline
+def towards_parallelogram(
+    world: World, panel: np.void, point: Vec3, height: float, u: float, v: float
+) -> tuple[Vec3, float, float]:
+    """`towards_panel`, where `is_far_parallelogram`. It has no branch, so a loop over it vectorises."""
+    place = add_scaled(add_scaled(load(panel["corner"]), load(panel["side"]), u), load(panel["other_side"]), v)
+    towards, reach = sub(place, point), 1.0 - 1e-5 - 1.5 * world.faces[panel["face"]].offset / height
+    distance = length(towards)
+    nearness = 1.0 / distance
+    return scale(towards, nearness), distance * reach, nearness * nearness * nearness
+
+
+@inline
 def towards_panel(
     world: World, panel: np.void, point: Vec3, height: float, u: float, v: float
 ) -> tuple[Vec3, float, float]:
     """A direction, the shadow ray's length, and a weight in proportion to 1 / density."""
-    face, side, other_side = world.faces[panel["face"]], load(panel["side"]), load(panel["other_side"])
-    if panel["twin"] >= 0 and height * height > _CLOSE**2 * length(cross(side, other_side)):
-        towards = sub(add_scaled(add_scaled(load(panel["corner"]), side, u), other_side, v), point)
-        distance = length(towards)
-        return scale(towards, 1.0 / distance), distance * (1.0 - 1e-5 - 1.5 * face.offset / height), distance**-3
+    if is_far_parallelogram(panel, height):
+        return towards_parallelogram(world, panel, point, height, u, v)
+    face = world.faces[panel["face"]]
     if panel["twin"] >= 0:
         face, u = (face, 2.0 * u) if u < 0.5 else (world.faces[panel["twin"]], 2.0 * u - 1.0)
     direction, distance, weight, _, _ = towards_face(face, point, height, u, v)

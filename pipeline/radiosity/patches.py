@@ -22,17 +22,14 @@ from pipeline._vector import (
     store,
     to_world,
 )
-from pipeline.mesh.topology import Mesh, areas
+from pipeline.mesh.topology import Mesh, areas, grouped
 from pipeline.shading.models import schlick
 from pipeline.shading.surface import Surface
 from pipeline.tracing.brdf import diffuse_color, diffuse_share, sample_gloss, transmittance
-from pipeline.tracing.rays import intersect, prefetch
 from pipeline.tracing.sampling import pick, triangle_point, uniform
 from pipeline.tracing.world import Hit, World, find_hit, view_of
 
 MEAN_DIFFUSE_FRESNEL = 0.008  # `lobe_fresnel`, averaged over two cosine-distributed directions
-CAST = np.dtype([("direction", "f8", 3), ("u", "f8"), ("v", "f8"), ("distance", "f8"), ("face", "i8")])
-CASTS_AHEAD = 16  # rays that are cast before any is read, which gives the memory time to arrive
 
 
 class Patches(NamedTuple):
@@ -43,8 +40,7 @@ class Patches(NamedTuple):
 
 def node_patches(mesh: Mesh) -> Patches:
     nodes = mesh.faces.ravel()
-    corners = np.argsort(nodes, kind="stable")
-    starts = np.concatenate([[0], np.cumsum(np.bincount(nodes, minlength=len(mesh.node_point)))])
+    starts, corners = grouped(nodes, len(mesh.node_point))
     area = np.repeat(areas(mesh.corners), 3) + 1e-300
     shares = (area / np.bincount(nodes, area)[nodes])[corners]
     return Patches(starts, corners, np.concatenate([[0], np.cumsum(shares)]))
@@ -86,15 +82,6 @@ def corner_radiance(world: World, nodes: Array, irradiance: Array) -> Array:
 
 
 @inline
-def cast_ray(world: World, radiant: Array, origin: Vec3, direction: Vec3, cast: np.void) -> None:
-    """Fills a `CAST` record, and starts loading what will be read there."""
-    cast["face"], cast["distance"], cast["u"], cast["v"] = intersect(world.handle, origin, direction, 0.0, np.inf)
-    store(cast["direction"], direction)
-    prefetch(world.faces, cast["face"])
-    prefetch(radiant, cast["face"])
-
-
-@inline
 def matte_radiance(radiant: Array, index: int, side: int, u: float, v: float) -> Vec3:
     """From `corner_radiance`."""
     return blend(load(radiant[index, side, 0]), load(radiant[index, side, 1]), load(radiant[index, side, 2]), u, v)
@@ -112,13 +99,13 @@ def _gloss_chance(world: World, index: int, direction: Vec3, strength: float) ->
 
 
 @inline
-def ends_at(world: World, index: int, direction: Vec3, ray: int, dimension: int, key: int) -> bool:
-    """Whether `carry_on` is sure to end a ray of full strength at this face."""
+def ends_at(world: World, index: int, direction: Vec3, strength: float, ray: int, dimension: int, key: int) -> bool:
+    """Whether `carry_on` is sure to end a ray of this strength at this face."""
     material = world.table.materials[world.faces[index].material]
     if material.see_through:
         return False
     return material.f90 + material.metallic == 0.0 or uniform(ray, dimension, key) >= _gloss_chance(
-        world, index, direction, 1.0
+        world, index, direction, strength
     )
 
 

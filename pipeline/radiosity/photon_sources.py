@@ -25,6 +25,7 @@ from pipeline._vector import (
     tangents,
     to_world,
 )
+from pipeline._work import Arrays, Workers, spans
 from pipeline.meshing.survey import Survey
 from pipeline.tracing.emitters import Emitters, Sky, face_flux, lamp_intensity, sample_sky, sky_distribution
 from pipeline.tracing.rays import intersect
@@ -34,7 +35,7 @@ from pipeline.tracing.world import MAX_LAYERS, World, find_hit, leave
 FACE, LAMP, SUN, BRIGHT_SKY, SOFT_SKY = range(5)
 _SUN_GRID, _SKY_GRID = (1, 1, 96, 96), (8, 16, 16, 16)  # direction, then position
 _LAMP_CELLS = 8192
-_PILOT_RAYS = 16
+_PILOT_RAYS, _PILOT_CELLS_PER_CHUNK = 16, 2048
 _GLOSS_WORTH = 100.0
 
 _CELL = np.dtype([("low", "f4", 4), ("size", "f4", 4), ("kind", "i4"), ("index", "i4"), ("outer", "i4")])
@@ -91,8 +92,8 @@ def emit(
 
 
 @kernel
-def _pilot(world: World, emitters: Emitters, sources: Sources, worth: Array, useful: Array) -> None:
-    for number in range(len(useful)):
+def _pilot(world: World, emitters: Emitters, sources: Sources, worth: Array, first: int, useful: Array) -> None:
+    for number in range(first, first + len(useful)):
         for ray in range(_PILOT_RAYS):
             a, b = uniform(ray, 0, number), uniform(ray, 1, number)
             c, d = uniform(ray, 2, number), uniform(ray, 3, number)
@@ -104,9 +105,15 @@ def _pilot(world: World, emitters: Emitters, sources: Sources, worth: Array, use
                     break
                 face = world.faces[index]
                 if not world.table.materials[face.material].see_through:
-                    useful[number] += worth[index, int(dot(direction, load(face.normal)) > 0.0)] / _PILOT_RAYS
+                    useful[number - first] += worth[index, int(dot(direction, load(face.normal)) > 0.0)] / _PILOT_RAYS
                     break
                 near = distance * (1.0 + 1e-6) + face.offset
+
+
+def _pilot_chunk(span: tuple[int, int], world: World, emitters: Emitters, sources: Sources, worth: Array) -> Arrays:
+    useful = np.zeros(span[1] - span[0])
+    _pilot(world, emitters, sources, worth, span[0], useful)
+    return {"useful": useful}
 
 
 def _cells(kind: int, indices: Array, grid: tuple[int, ...], outer: int = 0) -> Array:
@@ -132,7 +139,9 @@ def _worth(world: World, survey: Survey, seen: Array) -> Array:
     return seen * (zoom**2 * (1 + _GLOSS_WORTH * gloss[faces["material"]] ** 2))[:, None]
 
 
-def plan_sources(world: World, emitters: Emitters, survey: Survey, seen: Array, points: Array) -> Sources:
+def plan_sources(
+    world: World, emitters: Emitters, survey: Survey, seen: Array, points: Array, threads: int | None
+) -> Sources:
     """`seen` is (F, 2), for the sides of the world's faces."""
     middle, radius = (points.min(axis=0) + points.max(axis=0)) / 2, 0.501 * np.linalg.norm(np.ptp(points, axis=0))
     apart = bool(radius > 1.5 * survey.radius)
@@ -141,9 +150,10 @@ def plan_sources(world: World, emitters: Emitters, survey: Survey, seen: Array, 
     strength = lamps["intensity"].mean(axis=1)
 
     def usefulness(cells: Array) -> Array:
-        useful = np.zeros(len(cells))
-        _pilot(world, emitters, Sources(cells, useful, soft_sky, spheres), worth, useful)
-        return useful
+        shared = world, emitters, Sources(cells, np.zeros(0), soft_sky, spheres), worth
+        # A `World` cannot be sent to a cluster, and this is brief.
+        results = Workers(threads).map("", _pilot_chunk, spans(len(cells), _PILOT_CELLS_PER_CHUNK), *shared)
+        return np.concatenate([np.zeros(0), *(result["useful"] for result in results)])
 
     faces, flux = face_flux(world)
     near = np.flatnonzero(~lamps["distant"])

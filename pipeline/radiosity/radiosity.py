@@ -16,7 +16,8 @@ from pipeline.meshing.meshing import BakeMesh, side_normals
 from pipeline.meshing.proxy import Proxy
 from pipeline.meshing.sizing import gloss_edge
 from pipeline.radiosity.direct import DirectLight
-from pipeline.radiosity.hemisphere import RAYS_PER_ORIGIN, Hemispheres
+from pipeline.radiosity.hemisphere import Hemispheres
+from pipeline.radiosity.hemisphere_rays import RAYS_PER_ORIGIN
 from pipeline.radiosity.hot_spots import find_hot_spots
 from pipeline.radiosity.indirect import Goal, estimate_indirect
 from pipeline.radiosity.levels import auto_exposure
@@ -150,7 +151,7 @@ def solve_radiosity(
         every_node = pool.submit(describe_nodes, scene, mesh).result()
 
     # Photons give a rough solution, which rays then read.
-    sources = aim_photons(target, mesh)
+    sources = aim_photons(target, mesh, workers.threads)
     photons = photons or _photon_count(scene, mesh.vertex_count, mean_life(target, sources, corners), effort)
     landed = Landed.of(trace_photons(target, sources, corners, workers, photons, seed)["deposits"])
     coarse, rough_direct = rough_light(landed, every_node)

@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
 from pipeline._jit import device, inline, kernel
 from pipeline._vector import (
@@ -24,10 +25,10 @@ from pipeline._vector import (
     sub,
 )
 from pipeline.radiosity.lamp_light import Places, faint_lamps, stand_at
-from pipeline.radiosity.panels import projected_solid_angle, towards_panel
+from pipeline.radiosity.panels import is_far_parallelogram, projected_solid_angle, towards_panel, towards_parallelogram
 from pipeline.tracing.emitters import Emitters, height_over, node_importance, sample_sky, sample_tree
-from pipeline.tracing.packets import LANES, Packet, aim, cast_shadows, new_packet, outcome
-from pipeline.tracing.sampling import uniform
+from pipeline.tracing.packets import LANES, Bundle, aim, cast_shadows, new_bundle, on_the_stack, outcome
+from pipeline.tracing.sampling import scrambled, sobol_bits, uniform
 from pipeline.tracing.world import World, visibility
 
 FEWEST_RAYS = 16  # in a penumbra
@@ -42,6 +43,8 @@ _GUESSED_NODES = 16  # one level of the tree
 _LEAST_TRIAL_ERROR = 0.1  # of its result, since its few batches may agree by chance
 _BATCHES = 4  # each is stratified by itself, and their spread gives the variance
 _EDGE_ERROR = 0.25  # over rays^(3/4): the least error of stratified rays across a straight edge
+
+_new_bits = on_the_stack(types.uint32, 2 * LANES)
 
 SOFT = np.dtype(
     [
@@ -79,24 +82,31 @@ def _ray_count(wanted: float, most: int) -> int:
 
 
 @device
-def _cast_to(world: World, panel: np.void, point: _Point, height: float, first: int, key: int, packet: Packet) -> None:
-    """The pattern's rays from `first` on. Those before 0 go to the corners. Under the horizon, they weigh nothing."""
-    for lane in range(LANES):
+def _cast_to(world: World, panel: np.void, point: _Point, height: float, rays: range, key: int, out: Bundle) -> None:
+    """These rays of the pattern. Those before 0 go to the corners. Under the horizon, they weigh nothing."""
+    bits, first, count = _new_bits(), rays.start, len(rays)
+    one_by_one = max(-first, 0) if is_far_parallelogram(panel, height) else count
+    for lane in range(count):
+        bits[lane], bits[LANES + lane] = sobol_bits(first + lane, 0, key), sobol_bits(first + lane, 1, key)
+    for lane in range(one_by_one):
         k = first + lane
-        u, v = (uniform(k, 0, key), uniform(k, 1, key)) if k >= 0 else _CORNERS[k + len(_CORNERS)]
+        u, v = (scrambled(bits[lane]), scrambled(bits[LANES + lane])) if k >= 0 else _CORNERS[k + len(_CORNERS)]
         direction, distance, weight = towards_panel(world, panel, point.origin, height, u, v)
-        aim(packet, lane, point.origin, direction, distance, weight * dot(direction, point.normal))
-    cast_shadows(world, packet)
+        aim(out, lane, point.origin, direction, distance, weight * dot(direction, point.normal))
+    for lane in range(one_by_one, count):
+        u, v = scrambled(bits[lane]), scrambled(bits[LANES + lane])
+        direction, distance, weight = towards_parallelogram(world, panel, point.origin, height, u, v)
+        aim(out, lane, point.origin, direction, distance, weight * dot(direction, point.normal))
+    cast_shadows(world, out, count)
 
 
 @device
 def _probe(world: World, panel: np.void, point: _Point, height: float, count: int) -> tuple[Vec3, bool]:
     """What passes, or else that the point is in a penumbra. A shadow's edge covers a corner first."""
-    packet, first, found = new_packet(), ZERO, False
-    for k in range(len(_CORNERS) + count):
-        if k % LANES == 0:
-            _cast_to(world, panel, point, height, k - len(_CORNERS), point.key + _PROBING, packet)
-        passed, weight = outcome(world, packet, k % LANES)
+    bundle, first, found = new_bundle(), ZERO, False
+    _cast_to(world, panel, point, height, range(-len(_CORNERS), count), point.key + _PROBING, bundle)
+    for lane in range(len(_CORNERS) + count):
+        passed, weight = outcome(world, bundle, lane)
         if weight > 0.0:
             if found and abs(mean(passed) - mean(first)) > _PARTLY:
                 return first, True
@@ -109,13 +119,13 @@ def _visible_share(
     world: World, panel: np.void, point: _Point, height: float, count: int, key: int
 ) -> tuple[Vec3, float]:
     """Of a panel's light (Heitz et al. 2018), and its variance."""
-    packet, passed, total, shares, squares = new_packet(), ZERO, 0.0, 0.0, 0.0
+    bundle, passed, total, shares, squares = new_bundle(), ZERO, 0.0, 0.0, 0.0
     for batch in range(_BATCHES):
         own_passed = own_total = 0.0
         for k in range(batch * count // _BATCHES, (batch + 1) * count // _BATCHES):
             if k % LANES == 0:
-                _cast_to(world, panel, point, height, k, key, packet)
-            clear, weight = outcome(world, packet, k % LANES)
+                _cast_to(world, panel, point, height, range(k, min(k + LANES, count)), key, bundle)
+            clear, weight = outcome(world, bundle, k % LANES)
             passed = add_scaled(passed, clear, weight)
             own_passed, own_total = own_passed + weight * mean(clear), own_total + weight
         share = own_passed / max(own_total, 1e-100)

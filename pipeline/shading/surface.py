@@ -124,6 +124,14 @@ def material_table(materials: Sequence[Material], images: Sequence[Image]) -> Ma
     return MaterialTable(*material_records(materials, images), texels)
 
 
+def matte_albedos(materials: Array) -> Array:
+    """(M, 3): `Surface.albedo` without textures or vertex colours. Negative unless the material is Lambert's alone."""
+    glossy = (materials["model"] != LAMBERT) | materials["f0"].any(axis=1) | (materials["f90"] > 0)
+    other = glossy | (materials["metallic"] > 0) | materials["see_through"] | materials["unlit"]
+    veil = materials["veil"].astype(np.float64)
+    return np.where(other[:, None], -1, veil[:, :3] + materials["base"] * veil[:, 3:])
+
+
 @inline
 def _wrap(index: int, size: int, mode: int) -> int:
     if 0 <= index < size:

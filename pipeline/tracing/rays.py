@@ -4,8 +4,9 @@ import ctypes
 import functools
 import importlib.util
 import weakref
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import llvmlite.binding
 import numpy as np
@@ -15,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from pipeline._jit import inline, kernel
-from pipeline._vector import Array, Vec3, load
+from pipeline._vector import Array, Vec3, load, store
 
 # Constants of embree4/rtcore_*.h.
 _TRIANGLES, _INDEX_BUFFER, _VERTEX_BUFFER = 0, 0, 1
@@ -23,9 +24,13 @@ _UINT3, _FLOAT3 = 0x5003, 0x9003
 _ROBUST = 4
 _OUT_OF_MEMORY = 4
 _ERRORS = {2: "an invalid argument", 3: "an invalid operation", 5: "this processor is not supported", 6: "cancelled"}
-# Places in RTCRayHit, in 4-byte words.
-_NEAR, _DIRECTION, _TIME, _FAR, _MASK, _ID, _FLAGS = 3, 4, 7, 8, 9, 10, 11
-_U, _V, _PRIMITIVE, _GEOMETRY, _INSTANCE = 15, 16, 17, 18, 19
+# RTCRayHit, with room to spare for a build that nests instances.
+_RAY_HIT = (
+    *(("origin", "f4", 3), ("near", "f4"), ("direction", "f4", 3), ("time", "f4"), ("distance", "f4")),
+    *(("mask", "i4"), ("id", "i4"), ("flags", "i4")),
+    *(("normal", "f4", 3), ("u", "f4"), ("v", "f4"), ("face", "i4"), ("geometry", "i4"), ("instances", "i4", 13)),
+)
+_WORDS = {name: field[1] // 4 for name, field in (np.dtype([*_RAY_HIT]).fields or {}).items()}
 
 
 def _load_embree() -> ctypes.CDLL:
@@ -107,6 +112,12 @@ class Tracer:
         return triangles, hits[:, 0], hits[:, 1:]
 
 
+def _call_embree(builder: Any, name: str, handle: Any, ray: Any) -> None:
+    pointer = ir.IntType(8).as_pointer()
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.VoidType(), [pointer] * 3), name)
+    builder.call(function, [builder.inttoptr(handle, pointer), builder.bitcast(ray, pointer), pointer(None)])
+
+
 def _query(function_name: str) -> Any:
     """An intrinsic that fills an RTCRayHit on the stack, calls Embree and returns (primitive, far, u, v)."""
     vector = types.UniTuple(types.float64, 3)
@@ -114,28 +125,25 @@ def _query(function_name: str) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         handle, origin, direction, near, far = arguments
-        single, word, pointer = ir.FloatType(), ir.IntType(32), ir.IntType(8).as_pointer()
-        ray = cgutils.alloca_once(builder, single, size=32)
+        single, word = ir.FloatType(), ir.IntType(32)
+        ray = cgutils.alloca_once(builder, single, size=np.dtype([*_RAY_HIT]).itemsize // 4)
         ray.align = 16
 
         def place(index: int, kind: Any) -> Any:
             return builder.bitcast(builder.gep(ray, [word(index)]), kind.as_pointer())
 
-        floats = {_NEAR: near, _FAR: far}
-        floats |= dict(enumerate(cgutils.unpack_tuple(builder, origin)))
-        floats |= dict(enumerate(cgutils.unpack_tuple(builder, direction), _DIRECTION))
+        floats = {_WORDS["near"]: near, _WORDS["distance"]: far}
+        floats |= dict(enumerate(cgutils.unpack_tuple(builder, origin), _WORDS["origin"]))
+        floats |= dict(enumerate(cgutils.unpack_tuple(builder, direction), _WORDS["direction"]))
         for index, value in floats.items():
             builder.store(builder.fptrunc(value, single), place(index, single))
-        words = dict.fromkeys((_TIME, _ID, _FLAGS, _U, _V), 0) | dict.fromkeys(
-            (_MASK, _PRIMITIVE, _GEOMETRY, _INSTANCE), -1
-        )
-        for index, value in words.items():
-            builder.store(word(value), place(index, word))
-        prototype = ir.FunctionType(ir.VoidType(), [pointer] * 3)
-        function = cgutils.get_or_insert_function(builder.module, prototype, function_name)
-        builder.call(function, [builder.inttoptr(handle, pointer), builder.bitcast(ray, pointer), pointer(None)])
-        primitive = builder.sext(builder.load(place(_PRIMITIVE, word)), ir.IntType(64))
-        found = [builder.fpext(builder.load(place(index, single)), ir.DoubleType()) for index in (_FAR, _U, _V)]
+        for value, names in ((0, ("time", "id", "flags", "u", "v")), (-1, ("mask", "face", "geometry", "instances"))):
+            for name in names:
+                builder.store(word(value), place(_WORDS[name], word))
+        _call_embree(builder, function_name, handle, ray)
+        primitive = builder.sext(builder.load(place(_WORDS["face"], word)), ir.IntType(64))
+        singles = (builder.load(place(_WORDS[name], single)) for name in ("distance", "u", "v"))
+        found = [builder.fpext(value, ir.DoubleType()) for value in singles]
         return context.make_tuple(builder, result, [primitive, *found])
 
     def declare(typing_context: Any, handle: Any, origin: Any, direction: Any, near: Any, far: Any) -> Any:
@@ -157,6 +165,35 @@ def intersect(handle: int, origin: Vec3, direction: Vec3, near: float, far: floa
 @inline
 def occluded(handle: int, origin: Vec3, direction: Vec3, far: float) -> bool:
     return _occluded1(handle, origin, direction, 0.0, far)[1] < 0.0  # type: ignore[no-any-return]
+
+
+def ray_records(count: int, *fields: tuple[Any, ...]) -> Array:
+    """Embree's own records, each followed by these fields. They serve rays that are aimed, cast and read in batches:
+    the short loops let the processor overlap many rays, and give the memory that each one hits time to arrive.
+    """
+    size = np.dtype([*_RAY_HIT, *fields]).itemsize  # each must start at a multiple of 16 bytes, as the array does
+    rays = np.zeros(count, np.dtype([*_RAY_HIT, *fields, ("padding", "u1", 16 - size % 16)]))
+    rays["mask"] = -1
+    return rays
+
+
+@inline
+def aim_ray(ray: np.void, origin: Vec3, direction: Vec3) -> None:
+    store(ray["origin"], origin)
+    store(ray["direction"], direction)
+    ray["distance"], ray["face"], ray["geometry"] = np.inf, -1, -1
+
+
+@intrinsic
+def _intersect_record(typing_context: Any, handle: Any, ray: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _call_embree(builder, "rtcIntersect1", *arguments)
+
+    return types.void(types.int64, ray), generate
+
+
+# Of one of `ray_records` that has been aimed, it fills in `face`, `distance`, `u` and `v`, as `intersect` gives them.
+cast_ray = cast(Callable[[int, np.void], None], _intersect_record)
 
 
 @intrinsic

@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from pipeline._jit import inline
+from pipeline._jit import device, inline
 from pipeline._vector import Array, Vec3
 
 # Joe and Kuo's (2008) Sobol parameters from the second dimension on: polynomial coefficients, first numbers.
@@ -63,19 +63,31 @@ def mix_bits(a: int, b: int) -> int:
 
 
 @inline
-def uniform(index: int, dimension: int, seed: int) -> float:
-    """In (0, 1): Sobol with Laine and Karras's scramble in the first dimensions, plain hashing after them."""
+def sobol_bits(index: int, dimension: int, seed: int) -> int:
+    """The first half of `uniform`: a bit-reversed Sobol number in the first dimensions, a plain hash after them."""
     key = mix_bits(seed, dimension)
     if dimension >= _DIMENSIONS:
-        return (mix_bits(key, index) + 0.5) * 2.0**-32
+        return mix_bits(key, index)
     x = np.int64(_TABLES[dimension, 0, index & 255] ^ _TABLES[dimension, 1, (index >> 8) & 255])
     x ^= np.int64(_TABLES[dimension, 2, (index >> 16) & 255] ^ _TABLES[dimension, 3, (index >> 24) & 255])
-    x += key
+    return (x + key) & _WORD  # type: ignore[return-value]
+
+
+@inline
+def scrambled(bits: int) -> float:
+    """The second half, which is Laine and Karras's scramble. It reads no table, so a loop over it vectorises."""
+    x = np.int64(bits)
     x ^= x * 0x6C50B47C
     x ^= x * 0xB82F1E52
     x ^= x * 0xC7AFE638
     x ^= x * 0x8D22F6E6
     return (_reverse_bits(np.uint32(x & _WORD)) + 0.5) * 2.0**-32  # type: ignore[call-arg, no-any-return]
+
+
+@inline
+def uniform(index: int, dimension: int, seed: int) -> float:
+    """In (0, 1)."""
+    return scrambled(sobol_bits(index, dimension, seed))
 
 
 @inline
@@ -103,6 +115,13 @@ def cosine_direction(u: float, v: float) -> Vec3:
     return polar(math.sqrt(1.0 - u), v)
 
 
+@device
+def cosine_directions(bits: Array, count: int, out: Array) -> None:
+    """Several at a time: the first `count` columns of (3, n) `out`, from (2, n) `sobol_bits`."""
+    for i in range(count):
+        out[0, i], out[1, i], out[2, i] = cosine_direction(scrambled(bits[0, i]), scrambled(bits[1, i]))
+
+
 @inline
 def triangle_point(u: float, v: float) -> tuple[float, float]:
     """Uniform over a triangle: the weights of corners 1 and 2."""
@@ -121,6 +140,19 @@ def pick(cumulative: Array, u: float) -> tuple[int, float]:
         else:
             high = middle
     return low, (u - cumulative[low]) / (cumulative[high] - cumulative[low] + 1e-300)
+
+
+@inline
+def pick_each(cumulative: Array, u: Array, count: int, out: Array) -> None:
+    """`pick`, for the first `count` of `u`. The searches go in step, so they wait for the memory together."""
+    for i in range(count):
+        out[i] = 0
+    width = len(cumulative) - 1
+    while width > 1:
+        half = width >> 1
+        for i in range(count):
+            out[i] += half * (cumulative[np.uint64(out[i] + half)] <= u[i])
+        width -= half
 
 
 @inline

@@ -133,6 +133,12 @@ def face_point(face: np.void, u: float, v: float) -> Vec3:
 
 
 @inline
+def hit_point(face: np.void, u: float, v: float) -> Vec3:
+    """Pulled in from the edges, where rounding could put the next ray beyond an adjoining wall."""
+    return face_point(face, u + (1 / 3 - u) * 1e-5, v + (1 / 3 - v) * 1e-5)
+
+
+@inline
 def attributes_at(corners: Array, face: int, first: int, u: float, v: float) -> Vec4:
     """Four columns of `World.corners`, at a point."""
     a, b, c = corners[face, 0, first:], corners[face, 1, first:], corners[face, 2, first:]
@@ -173,11 +179,9 @@ def hit_at(world: World, index: int, u: float, v: float, direction: Vec3) -> Hit
     if side:
         outward, normal = scale(outward, -1.0), scale(normal, -1.0)
     material = world.table.materials[face.material]
-    # Pulled in from the edges, where rounding could put the next ray beyond an adjoining wall.
-    position = face_point(face, u + (1 / 3 - u) * 1e-5, v + (1 / 3 - v) * 1e-5)
     active = (side == 0 or material.two_sided) and not material.unlit
     surface = surface_at(world.table, face.material, uvs, color)
-    return Hit(position, outward, normal, float64(face.offset), side, active, surface)
+    return Hit(hit_point(face, u, v), outward, normal, float64(face.offset), side, active, surface)
 
 
 @device

@@ -10,7 +10,7 @@ from pipeline._vector import load, store
 from pipeline._work import Workers, core_count, spans
 from pipeline.meshing.meshing import build_mesh
 from pipeline.radiosity import photons
-from pipeline.radiosity.photons import _FLIGHT, _land, _launch
+from pipeline.radiosity.photon_flight import Flock, Run, _launch, _step
 from pipeline.tracing.rays import intersect
 
 _PHOTONS, _RECORDED_PHOTONS, _ROUNDS = 8_000_000, 2_000_000, 3
@@ -30,25 +30,21 @@ def _bare_chunk(span, handle, rays):
 
 
 @kernel
-def _record(world, emitters, sources, nodes, count, flights, deposits, rays):
-    flight, used, cell = flights[0], 0, 0
-    for number in range(count):
-        cell = _launch(world, emitters, sources, number, count, 0, cell, flight)
-        while flight.full > 0.0 and used < len(rays):
+def _record(run, flock, deposits, rays):
+    flight, used, cell = flock.flights[0], 0, 0
+    for number in range(run.total):
+        flying, cell = _launch(run, flock, 0, number, number + 1, cell)
+        while flying and used < len(rays):
             store(rays[used, 0], load(flight.origin))
             store(rays[used, 1], load(flight.direction))
-            used += 1
-            found = intersect(world.handle, load(flight.origin), load(flight.direction), 0.0, np.inf)
-            flight.face, _, flight.u, flight.v = found
-            if flight.face < 0 or not _land(world, nodes, 0, flight, deposits):
-                break
+            used, flying = used + 1, _step(run, flock, flying, deposits)
     return used
 
 
 def photon_rays(target, sources, nodes, count):
     """(N, 2, 3) origins and directions: the very rays that so many photons follow."""
     rays, deposits = np.empty((8 * count, 2, 3), np.float32), np.zeros((nodes.max() + 1, 3, 4), np.float32)
-    return rays[: _record(target.world, target.emitters, sources, nodes, count, np.zeros(1, _FLIGHT), deposits, rays)]
+    return rays[: _record(Run.of(target, sources, nodes, count, 0), Flock.of(1), deposits, rays)]
 
 
 def _million_rays_a_second(trial, threads):

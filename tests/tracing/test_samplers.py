@@ -11,7 +11,7 @@ from pipeline.shading.surface import mean_surfaces
 from pipeline.tracing import brdf
 from pipeline.tracing.emitters import sample_sky, sample_tree, sky_distribution, sky_pdf, tree_pdf
 from pipeline.tracing.rays import intersect
-from pipeline.tracing.sampling import uniform
+from pipeline.tracing.sampling import cumulate, pick_each, uniform
 from pipeline.tracing.traceable import Traceable
 from tests.support.stage import lamp, make_scene, quad
 
@@ -151,3 +151,16 @@ def test_numbers_are_stratified():
     assert (np.histogram2d(points[:, 0], points[:, 1], 32, [(0, 1)] * 2)[0] == 1).all()
     assert (np.sort(np.floor(points[:, :13] * 1024), axis=0) == np.arange(1024)[:, None]).all()
     assert stats.kstest(points[:, 13:].ravel(), "uniform").pvalue > 1e-3
+
+
+@kernel
+def _pick_all(cumulative, u, out):
+    pick_each(cumulative, u, len(u), out)
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 64, 1000])
+def test_picking_in_step_finds_each_interval_and_no_empty_one(count):
+    rng = np.random.default_rng(count)
+    cumulative, u = cumulate(rng.random(count) * (np.arange(count) % 3 != 1)), rng.random(5000)
+    _pick_all(cumulative, u, chosen := np.full(len(u), -1))
+    assert np.array_equal(chosen, np.searchsorted(cumulative, u, side="right") - 1)
