@@ -88,9 +88,8 @@ def _summary(parts: list[Part], group: Group, errors: dict[str, float], max_ligh
 
 
 def _full_settings(radiosity: Radiosity, display: Display, quality: str, lights: int, target_error: float) -> Settings:
-    effort = float(np.clip(np.sqrt(PRESETS[quality].effort), 0.25, 2))
     most = math.ceil(lights * PRESETS[quality].light_share)
-    return Settings(most, target_error, display.exposure, effort, _LARGE * radiosity.size)
+    return Settings(most, target_error, display.exposure, PRESETS[quality].fit_effort, _LARGE * radiosity.size)
 
 
 def _fit_chunk(item: tuple[bool, Subject, Allotment], lights: int, seed: int) -> Arrays:
